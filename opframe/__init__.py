@@ -1,0 +1,1 @@
+"""Sparse-matrix operators with pluggable schemes."""

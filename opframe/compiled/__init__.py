@@ -1,0 +1,1 @@
+"""The compiled path: Numba kernels, and what runs them."""

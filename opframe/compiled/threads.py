@@ -1,0 +1,45 @@
+"""Sharing a kernel's work among the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from itertools import pairwise
+
+from opframe.errors import InputError
+
+
+def thread_count() -> int:
+    """``OPFRAME_THREADS``, else ``NUMBA_NUM_THREADS``, else the cores this process may use."""
+    for name in ("OPFRAME_THREADS", "NUMBA_NUM_THREADS"):
+        if value := os.environ.get(name):
+            if not value.isdecimal() or int(value) < 1:
+                raise InputError(f"{name} must be a positive whole number, not {value!r}")
+            return int(value)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool without its threads.
+    return ThreadPoolExecutor(thread_name_prefix="opframe")
+
+
+def in_chunks(work: Callable[..., object], count: int, *arguments: object, grain: int) -> None:
+    """Call ``work(start, stop, *arguments)`` over ``range(count)``, one chunk per thread.
+
+    No chunk is shorter than ``grain``. Items must be independent, so that the result is the same
+    for any number of threads.
+    """
+    chunks = min(thread_count(), count // grain) if count >= 2 * grain else 1
+    if chunks == 1:
+        work(0, count, *arguments)
+        return
+    first, *rest = pairwise(count * k // chunks for k in range(chunks + 1))
+    others = [_pool(os.getpid()).submit(work, *chunk, *arguments) for chunk in rest]
+    try:
+        work(*first, *arguments)
+    finally:
+        wait(others)
+    for other in others:
+        other.result()

@@ -1,0 +1,32 @@
+"""The errors and warnings of the framework."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class OpframeError(Exception):
+    """The base of every error that opframe raises on purpose."""
+
+
+class InputError(OpframeError, ValueError):
+    """A name, parameter, file or combination of schemes that cannot be used."""
+
+
+class DivergenceError(OpframeError, ArithmeticError):
+    """A march that broke down. The message names the step, the cause and a remedy."""
+
+
+class MetzlerError(OpframeError):
+    """A negative off-diagonal entry, under the policy ``raise``."""
+
+
+class MetzlerWarning(UserWarning):
+    """A negative off-diagonal entry, under the policy ``warn``."""
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among ``valid``, with the nearest one that is."""
+    names = sorted(valid)
+    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    return InputError(f"unknown {what} {name!r}; {hint}valid: {', '.join(names) or 'none'}")

@@ -1,0 +1,1 @@
+"""Equations, Black–Scholes prices and implied volatilities for real quotes."""
