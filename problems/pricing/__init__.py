@@ -1,0 +1,1 @@
+"""Black–Scholes prices and their inverses: European, American and down-and-out."""
