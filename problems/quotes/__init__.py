@@ -1,0 +1,1 @@
+"""Implied volatilities for a file of quotes: the ``opframe iv`` command."""
