@@ -1,19 +1,16 @@
-"""From the caller's scalars, arrays and Series to blocks of quotes, and back."""
+"""From the caller's scalars, arrays and Series to flat columns, and back."""
 
 import math
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from opframe.arrays import Array, Indices
+from opframe.arrays import Array
 from opframe.errors import InputError, unknown
 
 _SIGNS = {"call": 1.0, "c": 1.0, "put": -1.0, "p": -1.0}
-_BLOCK = 8192
-"""Quotes per block: few enough that every pass over them stays in the cache."""
 
 
 class Batch:
@@ -23,7 +20,7 @@ class Batch:
     be read. The column of ``kind`` is 1 for a call and −1 for a put.
     """
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, arguments: dict[str, Any]) -> None:
         columns = {
             name: _signs(value) if name == "kind" else _numbers(name, value)
             for name, value in arguments.items()
@@ -39,15 +36,6 @@ class Batch:
             for name, column in columns.items()
         }
         self._index = _common_index(arguments)
-
-    def blocks(
-        self, start: int, stop: int, order: Indices | None = None
-    ) -> Iterator[tuple[slice | Indices, Array]]:
-        """Each block's place in the batch, and a copy of its quotes with a row per argument."""
-        for first in range(start, stop, _BLOCK):
-            part = slice(first, min(first + _BLOCK, stop))
-            place = part if order is None else order[part]
-            yield place, np.array([column[place] for column in self.columns.values()])
 
     def restore(self, values: NDArray[Any], name: str) -> Any:
         """``values`` in the form of the arguments: a scalar, an array or a Series."""

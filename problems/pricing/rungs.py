@@ -1,0 +1,217 @@
+"""Reading the ladder: an American put's price at any point, and its inverse along the rungs.
+
+Units are those of `sweep`. A point is x = ln(S/K) and a time in (1/4, 1]. The rungs are a fixed
+geometric series, swept only when a point needs them, so no result depends on earlier ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from opframe.arrays import Array, Mask
+from opframe.compiled.jit import inline, kernel
+from problems.pricing.european import share
+from problems.pricing.sweep import (
+    CELLS,
+    FIRST_LEVEL,
+    LANES,
+    LEVELS,
+    STEPS,
+    Premiums,
+    position,
+    sweep,
+)
+
+_LOWEST, _OCTAVES, _PER_OCTAVE = 2.0**-28, 36, 16
+_RUNGS = _OCTAVES * _PER_OCTAVE
+_SPACING = math.log(2) / _PER_OCTAVE
+
+
+class Table(NamedTuple):
+    """The sweeps of one market and horizon, by group of rungs. Untouched groups take no memory."""
+
+    rate: float
+    dividend: float
+    swept: Mask
+    grids: Array
+    premiums: Premiums
+    regions: Array
+
+
+def empty_table(rate: float, dividend: float, resolution: int) -> Table:
+    groups = _RUNGS // LANES
+    return Table(
+        rate,
+        dividend,
+        np.zeros(groups, np.bool_),
+        np.empty((groups, LANES, 6)),
+        np.empty((groups, LEVELS, (CELLS * resolution + 1) * LANES), np.float32),
+        np.empty((groups, LEVELS, LANES, 2)),
+    )
+
+
+@kernel
+def _floor(x: float, rate: float, dividend: float) -> float:
+    """The put's lower bound, the largest e^{−rt} − e^{x − qt} for t in [0, 1], or 0."""
+    best = max(0.0, -math.expm1(x), -math.exp(-rate) * math.expm1(x + rate - dividend))
+    if rate * dividend > 0 and rate != dividend:
+        t = (x + math.log(dividend / rate)) / (dividend - rate)
+        if 0 < t < 1:
+            best = max(best, math.exp(-rate * t) * (1 - rate / dividend))
+    return best
+
+
+@kernel
+def zero_volatility_prices(x: Array, rate: Array, dividend: Array) -> Array:
+    """The lower bounds of puts of strike 1, from ln(S/K), r·T and q·T."""
+    floors = np.empty(len(x))
+    for i in range(len(x)):
+        floors[i] = _floor(x[i], rate[i], dividend[i])
+    return floors
+
+
+@inline
+def _cubic(t: float, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """The value and slope at t of the cubic through a, b, c and d at 0, 1, 2 and 3."""
+    second, third = (c - 2 * b + a) / 2, (d - a + 3 * (b - c)) * (1 / 6)
+    inner = second + (t - 2) * third
+    outer = b - a + (t - 1) * inner
+    return a + t * outer, outer + t * (inner + (t - 1) * third)
+
+
+@kernel
+def _read(table: Table, rung: int, x: float, level: float) -> float:
+    """The premium on one rung, or NaN in and next to its exercise region."""
+    group, lane = rung // LANES, rung % LANES
+    if not table.swept[group]:
+        rungs = np.empty(LANES)
+        for k in range(LANES):
+            rungs[k] = _LOWEST * math.exp((group * LANES + k) * _SPACING)
+        grids, premiums, regions = table.grids[group], table.premiums[group], table.regions[group]
+        sweep(table.rate, table.dividend, rungs, grids, premiums, regions)
+        table.swept[group] = True
+    if table.regions[group, int(level), lane, 0] < x < table.regions[group, int(level), lane, 1]:
+        return math.nan
+    e, cells = table.premiums, table.premiums.shape[2] // LANES - 1
+    place = position(x, table.grids[group, lane])
+    if not 0 <= place <= cells:
+        return 0.0
+    i, n = min(max(int(place) - 1, 0), cells - 3), min(max(int(level) - 1, 0), LEVELS - 4)
+    a = b = c = d = 0.0
+    for k in range(n, n + 4):
+        j = i * LANES + lane
+        e0, e1 = np.float64(e[group, k, j]), np.float64(e[group, k, j + LANES])
+        e2, e3 = np.float64(e[group, k, j + 2 * LANES]), np.float64(e[group, k, j + 3 * LANES])
+        a, b, c, d = b, c, d, _cubic(place - i, e0, e1, e2, e3)[0]
+    return max(_cubic(level - n, a, b, c, d)[0], 0.0)
+
+
+class _Point(NamedTuple):
+    x: float
+    level: float
+    lowest: float
+    """The European's total volatility on the lowest rung."""
+    distance: float
+    """|ln(F/K)|."""
+    scale: float
+    """The most that the European's time value can be."""
+    floor: float
+    shortfall: float
+    """The American's lower bound less the European's."""
+
+
+@kernel
+def _point(table: Table, x: float, time: float) -> _Point:
+    rate, dividend, root = table.rate * time, table.dividend * time, math.sqrt(time)
+    forward, floor = x + rate - dividend, _floor(x, rate, dividend)
+    scale = math.exp(min(forward, 0.0) - rate)
+    shortfall = floor + math.exp(-rate) * math.expm1(min(forward, 0.0))
+    level = root * STEPS - FIRST_LEVEL
+    return _Point(x, level, _LOWEST * root, abs(forward), scale, floor, shortfall)
+
+
+@kernel
+def _european(point: _Point, height: float) -> tuple[float, float]:
+    """The European put less the American's lower bound at a height in rungs, and its slope."""
+    s = point.lowest * math.exp(height * _SPACING)
+    c, density = share(point.distance, s)
+    return point.scale * c - point.shortfall, point.scale * density * s * _SPACING
+
+
+@kernel
+def _excess(table: Table, point: _Point, height: float, seen: Array) -> tuple[float, float]:
+    """The price less its lower bound at a height in rungs, and its slope.
+
+    ``seen`` holds four rungs and their premiums, left by earlier calls at this point.
+    """
+    within = min(max(height, 0.0), _RUNGS - 1.0)
+    # The price has a kink where exercise starts, so use four rungs that are all above that.
+    first = rung = min(max(int(within) - 1, 0), _RUNGS - 4)
+    while rung < first + 4:
+        if seen[0, rung % 4] != rung:
+            seen[0, rung % 4], seen[1, rung % 4] = rung, _read(table, rung, point.x, point.level)
+        if math.isnan(seen[1, rung % 4]):
+            first = rung + 1
+            if first > min(within + 3, _RUNGS - 4):
+                return 0.0, 0.0
+        rung += 1
+    a, b = seen[1, first % 4], seen[1, (first + 1) % 4]
+    c, d = seen[1, (first + 2) % 4], seen[1, (first + 3) % 4]
+    if within >= first:
+        premium, slope = _cubic(within - first, a, b, c, d)
+        value, vega = _european(point, height)
+        return value + max(premium, 0.0), vega + slope
+    # Below those, the price meets its bound like a parabola, so its root extrapolates well.
+    a = math.sqrt(max(a + _european(point, first + 0.0)[0], 0.0))
+    b = math.sqrt(max(b + _european(point, first + 1.0)[0], 0.0))
+    c = math.sqrt(max(c + _european(point, first + 2.0)[0], 0.0))
+    root, slope = _cubic(within - first, a, b, c, a + 3 * (c - b))
+    return (root * root, 2 * root * slope) if root > 0 and slope > 0 else (0.0, 0.0)
+
+
+@kernel
+def put_prices(table: Table, x: Array, time: Array, s: Array) -> Array:
+    """The price at each point, where s = σ√T."""
+    prices, seen = np.empty(len(x)), np.empty((2, 4))
+    for i in range(len(x)):
+        point = _point(table, x[i], time[i])
+        seen[0, :] = -1
+        prices[i] = point.floor
+        if s[i] > 0:
+            height = math.log(s[i] / point.lowest) / _SPACING
+            prices[i] += max(_excess(table, point, height, seen)[0], 0.0)
+    return prices
+
+
+@kernel
+def put_volatilities(table: Table, x: Array, time: Array, price: Array, guess: Array) -> Array:
+    """s = σ√T at each point: 0 for a price below the lowest rung's, infinite above the highest.
+
+    Newton's method on the logarithm of the price's excess, kept in a bracket.
+    """
+    s, seen = np.zeros(len(x)), np.empty((2, 4))
+    for i in range(len(x)):
+        point = _point(table, x[i], time[i])
+        seen[0, :] = -1
+        target = price[i] - point.floor
+        if not target > 0:
+            continue
+        low, high = -1.0, float(_RUNGS)
+        height = min(max(math.log(guess[i] / point.lowest) / _SPACING, 0.0), _RUNGS - 1.0)
+        for _ in range(200):
+            excess, slope = _excess(table, point, height, seen)
+            low, high = (height, high) if excess < target else (low, height)
+            step = math.copysign(math.inf, target - excess)
+            if excess > 0 and slope > 0:
+                step = math.log(target / excess) * excess / slope
+            if abs(step) < 1e-5 or high - low < 1e-9:
+                height += step if abs(step) < 1e-5 else 0.0
+                break
+            # Short steps, because each rung that is visited has to be swept.
+            height += min(max(step, -LANES), LANES)
+            if not low < height < high:
+                height = (low + high) / 2
+        if height > -0.5:
+            s[i] = point.lowest * math.exp(height * _SPACING) if height < _RUNGS - 1 else math.inf
+    return s
