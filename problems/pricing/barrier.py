@@ -144,22 +144,27 @@ def _crossing(call: _Call, target: float, low: float, high: float, rising: bool)
 
 
 @kernel
-def _advance(call: _Call, s: float, value: float, slope: float) -> tuple[float, float, float, bool]:
-    """A larger s up to which the price is monotone, its price and slope, and whether it turns."""
+def _advance(
+    call: _Call, target: float, s: float, value: float, slope: float
+) -> tuple[float, float, float, bool]:
+    """A step in s that meets ``target`` at most once: its end, price, slope and whether it turns."""
     after = s * (1.25 if s < 32 else 2.0)
     new_value, new_slope = _value(call, after)
-    if slope * new_slope > 0 and abs(slope) * s > 1e-12 * value:
+    travel, sign = max(abs(slope), abs(new_slope)) * (after - s), math.copysign(1.0, slope)
+    if travel <= max(abs(value - target) / 2, vanilla.ROUNDING * value) or slope == 0:
+        return after, new_value, new_slope, False
+    if sign * new_slope > 0:
         # Two turning points may hide in the step. Stop where the cubic through its ends puts them.
         curve = 3 * (slope + new_slope) - 6 * (new_value - value) / (after - s)
         t = 0.5 - (new_slope - slope) / (2 * curve)
-        if curve * slope > 0 and 0.02 < t < 0.98 and curve * t * t / slope > 0.5:
+        if 0.02 < t < 0.98 and curve * t * t / slope > 0.5:
             after = s + t * (after - s)
             new_value, new_slope = _value(call, after)
-    if not slope * new_slope < 0:
+    if sign * new_slope >= 0:
         return after, new_value, new_slope, False
     for _ in range(28):
         middle = (s + after) / 2
-        s, after = (middle, after) if _value(call, middle)[1] * slope > 0 else (s, middle)
+        s, after = (middle, after) if sign * _value(call, middle)[1] >= 0 else (s, middle)
     new_value, new_slope = _value(call, after)
     return after, new_value, new_slope, True
 
@@ -187,7 +192,7 @@ def _roots(call: _Call, target: float) -> tuple[float, float, int]:
             root = s
         if root > 0:
             lowest, highest = root if math.isnan(lowest) else lowest, root
-        s, value, slope, turning = _advance(call, s, value, slope)
+        s, value, slope, turning = _advance(call, target, s, value, slope)
 
     if last_miss == 0:  # With K = L and r = q, every volatility gives this price.
         return 0.0, math.inf, NOT_UNIQUE
