@@ -8,6 +8,7 @@ from opframe.arrays import Array, Indices, Mask
 from problems.pricing import vanilla
 from problems.pricing.ladder import Ladder, band, exercises_early
 from problems.pricing.rungs import zero_volatility_prices
+from problems.pricing.special import ROUNDING
 from problems.pricing.status import ABOVE, BELOW, NO_TIME_VALUE, OK
 
 
@@ -20,14 +21,12 @@ def prices(quotes: Array, usable: Mask) -> Array:
     """The prices of the ``usable`` quotes, whose first row is the volatility."""
     result = vanilla.prices(quotes)
     asset, cash = _exchanged(quotes)
-    certain = usable & (quotes[2] == 0)
-    result[certain] = np.maximum(result[certain], cash[certain])
-    for chosen, ladder in _ladders(quotes, usable & ~certain):
+    for chosen, ladder in _ladders(quotes, usable & (quotes[2] > 0)):
         moneyness = asset[chosen] / cash[chosen]
         value = cash[chosen] * ladder.price(quotes[0, chosen], moneyness, quotes[3, chosen])
-        # Rounding must not take the price below either of its bounds.
-        result[chosen] = np.max([value, result[chosen], cash[chosen] - asset[chosen]], axis=0)
-    return result
+        result[chosen] = np.maximum(value, result[chosen])
+    # Neither rounding nor the sweep's error may take a price outside its bounds.
+    return np.minimum(np.maximum(result, cash - asset), _ceiling(quotes))
 
 
 def volatilities(quotes: Array, codes: vanilla.Codes) -> Array:
@@ -42,9 +41,9 @@ def volatilities(quotes: Array, codes: vanilla.Codes) -> Array:
         np.log(asset / cash), rate * maturity, dividend * maturity
     )
     floor[cash == 0] = 0.0
-    slack = np.where(floor > 0, vanilla.ROUNDING * np.maximum(cash, floor), 0.0)
-    ceiling = cash * np.maximum(1, np.exp(-rate * maturity))
-    outside = [price < floor - slack, price <= floor + slack, price >= ceiling]
+    slack = np.where(floor > 0, ROUNDING * np.maximum(cash, floor), 0.0)
+    ceiling = _ceiling(quotes)
+    outside = [price < floor - slack, price <= floor + slack, price >= (1 - ROUNDING) * ceiling]
     codes[early] = np.select(outside, [BELOW, NO_TIME_VALUE, ABOVE], OK)[early]
     vol[early] = np.nan
 
@@ -66,6 +65,12 @@ def _exchanged(quotes: Array) -> tuple[Array, Array]:
     """What exercise gives up and what it receives. In these terms a call is a put."""
     spot, strike, is_call = quotes[1], quotes[2], quotes[6] > 0
     return np.where(is_call, strike, spot), np.where(is_call, spot, strike)
+
+
+def _ceiling(quotes: Array) -> Array:
+    """What exercise receives, at the better of now and expiry."""
+    rate, _ = _put_market(*quotes[4:7])
+    return np.asarray(_exchanged(quotes)[1] * np.maximum(1, np.exp(-rate * quotes[3])))
 
 
 def _put_market(rate: Array, dividend: Array, sign: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Array
 from opframe.compiled.jit import kernel
 from problems.pricing import vanilla
-from problems.pricing.special import ROOT_TWO_PI, mills
+from problems.pricing.special import ROOT_TWO_PI, ROUNDING, mills
 from problems.pricing.status import (
     ABOVE,
     BELOW,
@@ -147,11 +147,11 @@ def _crossing(call: _Call, target: float, low: float, high: float, rising: bool)
 def _advance(
     call: _Call, target: float, s: float, value: float, slope: float
 ) -> tuple[float, float, float, bool]:
-    """A step in s that meets ``target`` at most once: its end, price, slope and whether it turns."""
+    """A step in s that meets ``target`` at most once: its end, price, slope, and if it turns."""
     after = s * (1.25 if s < 32 else 2.0)
     new_value, new_slope = _value(call, after)
     travel, sign = max(abs(slope), abs(new_slope)) * (after - s), math.copysign(1.0, slope)
-    if travel <= max(abs(value - target) / 2, vanilla.ROUNDING * value) or slope == 0:
+    if travel <= max(abs(value - target) / 2, ROUNDING * value) or slope == 0:
         return after, new_value, new_slope, False
     if sign * new_slope > 0:
         # Two turning points may hide in the step. Stop where the cubic through its ends puts them.
@@ -173,7 +173,7 @@ def _advance(
 def _roots(call: _Call, target: float) -> tuple[float, float, int]:
     """The lowest and highest s with the price ``target``, and the status."""
     limit = _value(call, _TINY)[0]
-    slack = 2 * vanilla.ROUNDING * (1.0 if limit > 0 else abs(target))
+    slack = 2 * ROUNDING * (1.0 if limit > 0 else abs(target))
     # The last point whose price differs from the target by more than rounding, and that difference.
     last, last_miss = 0.0, limit - target if abs(limit - target) > slack else 0.0
     lowest = highest = math.nan if last_miss else 0.0

@@ -106,9 +106,12 @@ def _signs(kind: Any) -> Array:
             for head, tail in np.array([["call"], ["put"]]).view(np.uint64)
         )
         if (call | put).all():
-            return (call.view(np.int8) - put.view(np.int8)).astype(np.float64).reshape(kinds.shape)
+            return np.asarray(call.view(np.int8) - put.view(np.int8), float).reshape(kinds.shape)
+    if kinds.size < 1000:  # Not worth the import of pandas.
+        return np.array([_sign(entry) for entry in kinds.flat]).reshape(kinds.shape)
     import pandas as pd
 
     codes, spellings = pd.factorize(kinds.ravel())
     # A missing entry has the code −1.
-    return np.array([*map(_sign, spellings), math.nan])[codes].reshape(kinds.shape)
+    signs: Array = np.array([*map(_sign, spellings), math.nan])[codes]
+    return signs.reshape(kinds.shape)

@@ -20,8 +20,8 @@ from problems.pricing.special import ROOT_TWO_PI, exponential, log_ratio, mills_
 
 _CELLS = 96
 """The table's cells along each axis."""
-_U_MIN, _V_MAX = 1 / 27, 0.9
-"""The table's reach in the coordinates of `_locate`: shares down to 1e-300, and s up to about 8."""
+_U_MIN, _V_MAX = 1 / 26, 0.9
+"""The table's reach in the coordinates of `_locate`: shares down to 1e-290, and s up to about 8."""
 _SETTLED = 5e-4
 """After a relative step this small, the error is below rounding."""
 
@@ -40,25 +40,21 @@ def total_volatility(call: ArrayLike, put: ArrayLike) -> Array:
 
 def normalised_call(k: ArrayLike, s: ArrayLike) -> Array:
     """N(d₁) − k·N(d₂): the call divided by S·e^{−qT}, at k = K/F and s = σ√T."""
-    k = np.asarray(k, dtype=np.float64)
-    return _time_value(k, s) + np.maximum(1 - k, 0)
+    return _price(k, s, 1)
 
 
 def normalised_put(k: ArrayLike, s: ArrayLike) -> Array:
     """k·N(−d₂) − N(−d₁): the put divided by S·e^{−qT}, at k = K/F and s = σ√T."""
-    k = np.asarray(k, dtype=np.float64)
-    return _time_value(k, s) + np.maximum(k - 1, 0)
+    return _price(k, s, -1)
 
 
-def _time_value(k: Array, s: ArrayLike) -> Array:
+def _price(k: ArrayLike, s: ArrayLike, sign: int) -> Array:
+    points = np.array(np.broadcast_arrays(k, s), dtype=np.float64)
+    k, s = points.reshape(2, -1)
     with np.errstate(divide="ignore"):
-        return np.minimum(k, 1) * shares(np.abs(np.log(k)), s)
-
-
-def shares(x: ArrayLike, s: ArrayLike) -> Array:
-    """The share c at x = |ln(F/K)| and s = σ√T."""
-    points = np.array(np.broadcast_arrays(x, s), dtype=np.float64)
-    return _shares(*points.reshape(2, -1)).reshape(points.shape[1:])
+        time_value = np.minimum(k, 1) * _shares(np.abs(np.log(k)), s)
+    price: Array = time_value + np.maximum(sign * (1 - k), 0)
+    return price.reshape(points.shape[1:])
 
 
 def invert(points: Array) -> Array:
@@ -128,10 +124,10 @@ def _table() -> Array:
     u = np.minimum(_U_MIN + (1 - _U_MIN) * nodes, 1)[:, None]
     v = np.maximum(_V_MAX * nodes, 1e-9)
     scale = v / (1 - v)
-    w = scale / u * np.exp(np.maximum(1 - u**-2, -700))
+    w = scale / u * np.exp(1 - u**-2)
     x, w = (scale / u - w).ravel(), w.ravel()
     s = _fill_gaps(x, -np.expm1(-w), np.exp(-w), np.full(x.size, np.nan))
-    return s.reshape(len(u), -1) / scale
+    return np.asarray(s.reshape(len(u), -1) / scale)
 
 
 @kernel

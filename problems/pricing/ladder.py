@@ -95,4 +95,5 @@ class Ladder:
         price, spot, _, maturity = puts[:4]
         root = np.sqrt(maturity)
         guess = np.where(european > 0, european * root, 2.0)
-        return rungs.put_volatilities(table, np.log(spot), maturity / horizon, price, guess) / root
+        s = rungs.put_volatilities(table, np.log(spot), maturity / horizon, price, guess)
+        return np.asarray(s / root)

@@ -12,6 +12,7 @@ import numpy as np
 from opframe.arrays import Array, Mask
 from opframe.compiled.jit import inline, kernel
 from problems.pricing.european import share
+from problems.pricing.special import ROUNDING
 from problems.pricing.sweep import (
     CELLS,
     FIRST_LEVEL,
@@ -33,6 +34,7 @@ class Table(NamedTuple):
 
     rate: float
     dividend: float
+    resolution: int
     swept: Mask
     grids: Array
     premiums: Premiums
@@ -41,12 +43,14 @@ class Table(NamedTuple):
 
 def empty_table(rate: float, dividend: float, resolution: int) -> Table:
     groups = _RUNGS // LANES
+    cells = CELLS * resolution * (2 if rate < 0 else 1)  # As many for each exercise boundary.
     return Table(
         rate,
         dividend,
+        resolution,
         np.zeros(groups, np.bool_),
         np.empty((groups, LANES, 6)),
-        np.empty((groups, LEVELS, (CELLS * resolution + 1) * LANES), np.float32),
+        np.empty((groups, LEVELS, (cells + 1) * LANES), np.float32),
         np.empty((groups, LEVELS, LANES, 2)),
     )
 
@@ -89,7 +93,7 @@ def _read(table: Table, rung: int, x: float, level: float) -> float:
         for k in range(LANES):
             rungs[k] = _LOWEST * math.exp((group * LANES + k) * _SPACING)
         grids, premiums, regions = table.grids[group], table.premiums[group], table.regions[group]
-        sweep(table.rate, table.dividend, rungs, grids, premiums, regions)
+        sweep(table.rate, table.dividend, table.resolution, rungs, grids, premiums, regions)
         table.swept[group] = True
     if table.regions[group, int(level), lane, 0] < x < table.regions[group, int(level), lane, 1]:
         return math.nan
@@ -161,7 +165,7 @@ def _excess(table: Table, point: _Point, height: float, seen: Array) -> tuple[fl
     if within >= first:
         premium, slope = _cubic(within - first, a, b, c, d)
         value, vega = _european(point, height)
-        return value + max(premium, 0.0), vega + slope
+        return (value + premium, vega + slope) if premium > 0 else (value, vega)
     # Below those, the price meets its bound like a parabola, so its root extrapolates well.
     a = math.sqrt(max(a + _european(point, first + 0.0)[0], 0.0))
     b = math.sqrt(max(b + _european(point, first + 1.0)[0], 0.0))
@@ -195,7 +199,7 @@ def put_volatilities(table: Table, x: Array, time: Array, price: Array, guess: A
         point = _point(table, x[i], time[i])
         seen[0, :] = -1
         target = price[i] - point.floor
-        if not target > 0:
+        if not target > ROUNDING * point.floor:
             continue
         low, high = -1.0, float(_RUNGS)
         height = min(max(math.log(guess[i] / point.lowest) / _SPACING, 0.0), _RUNGS - 1.0)
@@ -205,8 +209,10 @@ def put_volatilities(table: Table, x: Array, time: Array, price: Array, guess: A
             step = math.copysign(math.inf, target - excess)
             if excess > 0 and slope > 0:
                 step = math.log(target / excess) * excess / slope
-            if abs(step) < 1e-5 or high - low < 1e-9:
-                height += step if abs(step) < 1e-5 else 0.0
+            if abs(step) < 1e-5 and abs(target - excess) < 1e-3 * target:
+                height += step
+                break
+            if high - low < 1e-9:
                 break
             # Short steps, because each rung that is visited has to be swept.
             height += min(max(step, -LANES), LANES)

@@ -13,6 +13,8 @@ from opframe.arrays import Array
 from opframe.compiled.jit import inline
 
 EPSILON = float(np.finfo(np.float64).eps)
+ROUNDING = 4 * EPSILON
+"""A price this near a bound, relative to the bound's terms, is on it."""
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 _LN2 = math.log(2)

@@ -156,11 +156,16 @@ def _find_region(x: Array, e: Array, gain: Array, stop: int, region: Array) -> i
 
 @kernel
 def sweep(
-    rate: float, dividend: float, rungs: Array, grids: Array, premiums: Premiums, regions: Array
+    rate: float,
+    dividend: float,
+    resolution: int,
+    rungs: Array,
+    grids: Array,
+    premiums: Premiums,
+    regions: Array,
 ) -> None:
     """Fill in the ``rungs``' grids, and their premiums and exercise regions at each kept level."""
     size = premiums.shape[1]
-    resolution = size // LANES // CELLS
     x, s, payoff, nodes = np.empty(size), np.empty(size), np.empty(size), np.empty(size // LANES)
     for lane in range(LANES):
         _lay_out(rate, dividend, rungs[lane], grids[lane], nodes)

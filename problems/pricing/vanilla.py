@@ -13,13 +13,10 @@ from numpy.typing import NDArray
 from opframe.arrays import Array
 from opframe.compiled.jit import inline, kernel
 from problems.pricing import european
-from problems.pricing.special import EPSILON, exponential, log_ratio
+from problems.pricing.special import ROUNDING, exponential, log_ratio
 from problems.pricing.status import ABOVE, BELOW, EXPIRED, INVALID, MISSING, NO_TIME_VALUE, OK
 
 Codes: TypeAlias = NDArray[np.uint8]
-
-ROUNDING = 4 * EPSILON
-"""A price this near a bound, relative to the bound's terms, is on it."""
 
 
 @kernel
@@ -63,10 +60,10 @@ def _normalise(quotes: Array, codes: Codes) -> Array:
         time_value = price - sign * gap if in_the_money else price
         slack = ROUNDING * ceiling if in_the_money else 0.0
         scale = 1 / (asset if asset < cash else cash)
-        code = ABOVE if price >= ceiling else OK
+        code = ABOVE if price >= (1 - ROUNDING) * ceiling else OK
         code = NO_TIME_VALUE if time_value <= slack else code
         code = BELOW if time_value < -slack else code
-        code = code if codes[i] == OK else np.int64(codes[i])
+        code = code if codes[i] == OK else int(codes[i])
         codes[i] = code
         points[0, i] = abs(x)
         points[1, i] = time_value * scale if code == OK else math.nan
