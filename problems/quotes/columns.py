@@ -16,6 +16,7 @@ _HOLDS: dict[str, Callable[[str], object]] = {
     "symbol": SYMBOL.fullmatch,
     "underlying": lambda cell: re.search(r"[^\d\s.,]", cell) and not SYMBOL.fullmatch(cell),
 }
+_SPAN = re.compile(r"\d{1,4}([.,]\d*)?")
 
 
 def choose_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, Column]:
@@ -32,11 +33,11 @@ def choose_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, Column]
             rivals = [c for c in candidates if key(c.header) == key(candidates[0].header)]
             found[name] = _only(table, rivals, name)
     # `maturity` and `expiry` are each used for dates and for spans of time.
-    for name, other, dated in ("maturity", "expiry", True), ("expiry", "maturity", False):
-        if name in found and other not in found and _mostly(found[name], is_date) == dated:
-            if dated or _mostly(found[name], re.compile(r"\d{1,4}([.,]\d*)?").fullmatch):
-                found[other] = found.pop(name)
-            break
+    if "maturity" in found and _mostly(found["maturity"], is_date):
+        dates = found.pop("maturity")
+        found["expiry"] = dates if "maturity" in chosen else found.get("expiry", dates)
+    elif "expiry" in found and _mostly(found["expiry"], _SPAN.fullmatch):
+        found.setdefault("maturity", found.pop("expiry"))
     return found
 
 
@@ -65,6 +66,7 @@ def _only(table: Table, rivals: list[Column], name: str) -> Column:
         places = [k for k, column in enumerate(table.columns, start=1) if column in rivals]
         raise InputError(
             f"columns {places[0]} and {places[1]} are both headed {rivals[0].header!r}; "
-            f"choose one with --column '{name}=#{places[0]}'"
+            f"choose one with --column '{name}=#{places[0]}', or, if they are a call's and a "
+            "put's, start their headers with Call and Put"
         )
     return rivals[0]

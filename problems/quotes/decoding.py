@@ -40,8 +40,7 @@ class Reading:
     description: str
     head: list[list[str]]
     """The first rows, among which to look for the header."""
-    rows: Callable[[int], Rows]
-    """All the rows after the first so many."""
+    rows: Callable[[], Rows]
     sheet: str | None = None
 
 
@@ -69,7 +68,7 @@ def readings(path: Path, options: Options, head: int) -> list[Reading]:
     return [
         Reading(
             f"{encoding.removesuffix('-sig')} text with {name}",
-            [_split(line, separator) for line in first],
+            list(_records(first.__iter__, separator, quiet=True)),
             partial(_records, lines, separator),
         )
         for separator, name in _SEPARATORS.items()
@@ -106,18 +105,17 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("opframe.cp1252", _as_cp1252)
 
 
-def _records(lines: Callable[[], Iterator[str]], separator: str, skip: int) -> Rows:
-    reader = csv.reader(
-        islice(lines(), skip, None), delimiter=separator, skipinitialspace=True, strict=True
-    )
+def _records(lines: Callable[[], Iterator[str]], separator: str, *, quiet: bool = False) -> Rows:
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True)
     done = 0
     try:
         for row in reader:
             done = reader.line_num
             yield row
     except csv.Error:  # An open quotation mark would swallow the rows that follow it.
-        warn(f"line {skip + done + 1} is not well-formed CSV; from there on, each line is one row")
-        for line in islice(lines(), skip + done, None):
+        if not quiet:
+            warn(f"line {done + 1} is not well-formed CSV; from there on, each line is one row")
+        for line in islice(lines(), done, None):
             yield _split(line, separator)
 
 
@@ -144,10 +142,10 @@ def _sheets(path: Path, data: bytes, wanted: str | None, head: int) -> list[Read
     except Exception as error:
         raise InputError(f"{damaged}: {error}") from error
 
-    def rows(sheet: Any, skip: int) -> Rows:
+    def rows(sheet: Any) -> Rows:
         sheet.reset_dimensions()  # Some writers declare too few rows.
         try:
-            for row in sheet.iter_rows(min_row=skip + 1):
+            for row in sheet.iter_rows():
                 yield [_text(cell) for cell in row]
         except Exception as error:
             raise InputError(f"{damaged}: {error}") from error
@@ -156,7 +154,7 @@ def _sheets(path: Path, data: bytes, wanted: str | None, head: int) -> list[Read
     if wanted is not None and wanted not in sheets:
         raise unknown("sheet", wanted, sheets)
     return [
-        Reading(f"sheet {name!r}", list(islice(rows(sheet, 0), head)), partial(rows, sheet), name)
+        Reading(f"sheet {name!r}", list(islice(rows(sheet), head)), partial(rows, sheet), name)
         for name, sheet in sheets.items()
         if wanted in (None, name)
     ]

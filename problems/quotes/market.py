@@ -50,6 +50,8 @@ def _from_parity(source: Source, quotes: Quotes) -> Market:
         raise source.lacks("rate", "--rate X, since put–call parity fails for American options,")
     forward, rate = forwards(quotes, ~source.invalid & (quotes.barrier == 0))
     known = np.isfinite(forward)
+    if not (quotes.maturity.years > 0).any():
+        raise source.lacks("rate", "--rate X, since no expiry is both readable and still to come,")
     if not known.any():
         why = "since put–call parity needs calls and puts that agree at two strikes of an expiry"
         raise source.lacks("rate", f"--rate X, {why},")
@@ -82,7 +84,7 @@ def _flag_or_column(source: Source, name: str) -> Array | None:
     else:
         return None
     note(name, origin if name == "spot" else f"{origin}; a year, continuously compounded")
-    large = values[np.abs(values) >= _LIKE_A_PERCENTAGE]
+    large = values[(np.abs(values) >= _LIKE_A_PERCENTAGE) & ~source.invalid]
     if name != "spot" and large.size:
         value = float(large[0])
         warn(

@@ -50,13 +50,15 @@ def read_maturity(source: Source) -> Maturity:
 def _from_span(source: Source, *, stated: bool, dated: bool) -> Maturity:
     """A column such as `timeToMaturity`, whose header may not say its unit."""
     spans = source.numbers("maturity")
-    header = source.columns["maturity"].header
-    known = spans[np.isfinite(spans)]
-    if "day" in header.casefold() and not stated:
+    column = source.columns["maturity"]
+    header = column.header
+    known = spans[np.isfinite(spans) & ~source.invalid]
+    if column.says("day") and not stated:
         return _from_days(source, "maturity", spans)
-    if known.size and not stated and "year" not in header.casefold():
-        typical = np.median(known)
-        whole = (known == known.round()).all() and known.max() >= 5
+    if known.size and not stated and not column.says("year|yr"):
+        # Neither sign of days can come from one stray cell.
+        typical = np.quantile(known, 0.5, method="lower")
+        whole = (known == known.round()).all() and (known >= 5).sum() >= min(2, known.size)
         if typical >= 20 or whole:
             if dated:
                 return _from_dates(source)

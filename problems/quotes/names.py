@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 # Earlier headers win. Left out on purpose, since real files use them for other things: `yield`,
 # `lastTradeDate`, and `underlying` for the spot.
@@ -23,7 +24,7 @@ _ALIASES = {
     "rate": "rate riskfreerate interestrate riskfree rfr rf r",
     "dividend": "dividend dividendyield divyield dividendrate div q",
     "barrier": "barrier barrierlevel",
-    "price": "price optionprice marketprice premium mid midprice mark markprice",
+    "price": "price optionprice marketprice premium mid midprice mark markprice callprice putprice",
     "bid": "bid bidprice bestbid",
     "ask": "ask askprice bestask offer offerprice bestoffer",
     "last": "last lastprice lastsale ltp settle settlement settlementprice close closeprice",
@@ -36,6 +37,7 @@ _UNIT = re.compile(r"(?<=\w)\s*[(\[].*[)\]]\W*$|[\W_](pct|percent)\W*$")
 _SIDE = re.compile(r"^\W*(calls?|puts?)[\W_]*|^\W*([cp])[ _]|[\W_](calls?|puts?)$", re.IGNORECASE)
 
 
+@lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """A header without its case, spacing, punctuation and unit: ``Rate (%)`` gives ``rate``."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", unicodedata.normalize("NFKC", header).casefold()))
@@ -44,7 +46,7 @@ def key(header: str) -> str:
 def side(header: str) -> tuple[str, str]:
     """The side that a header marks, "c", "p" or "", and the rest: ``Put Bid`` gives p and Bid."""
     match = _SIDE.search(header)
-    if not match or key(header) in _NAME_OF:
+    if not match or _NAME_OF.get(key(header)) == "kind":
         return "", header
     mark = next(filter(None, match.groups()))
     return mark[0].lower(), header.replace(match[0], "", 1).strip("[] ")

@@ -42,7 +42,7 @@ def decimal_mark(columns: Iterable[Column]) -> str:
     votes = {"point": 0, "comma": 0}
     doubtful = ""
     for column in columns:
-        for block in column.blocks[:: 1 + len(column.blocks) // 5]:
+        for block in column.blocks[:: 1 + len(column.blocks) // 40]:
             for cell in block.split(END):
                 readable = [mark for mark in votes if _read(cell, mark) is not None]
                 if len(readable) == 1:
@@ -60,8 +60,7 @@ def decimal_mark(columns: Iterable[Column]) -> str:
 
 def parse_numbers(column: Column, mark: str, *, fraction: bool = False) -> Array:
     """The cells as floats. A ``fraction`` may be in per cent, by its cell or by its header."""
-    percent = fraction and re.search(r"%|pct|percent", column.header, re.IGNORECASE)
-    scale = 100.0 if percent else 1.0
+    scale = 100.0 if fraction and column.says("%|pct|percent") else 1.0
 
     def parse(cell: str) -> float:
         if "%" in cell:

@@ -37,7 +37,8 @@ def forwards(quotes: Quotes, usable: Mask) -> tuple[Array, Array]:
             rate[needy] = _borrowed(years[needy], years[donors], rate[donors])
         rate[~np.isin(underlying, underlying[believed])] = np.nan
         each = pairs.strike + pairs.gap * np.exp(rate * years)[pairs.series]
-        forward = np.where(believed, pairs.mean(each, weight), pairs.median(each))
+        central = pairs.median(np.where(pairs.rank <= 5, each, np.nan))
+        forward = np.where(believed, pairs.mean(each, weight), central)
     known = forward > 0
     return np.where(known, forward, np.nan)[quotes.series], np.where(known, rate, np.nan)[
         quotes.series
@@ -72,15 +73,14 @@ class _Pairs:
             frame[usable & (quotes.sign == sign)].groupby(["series", "strike"]).median()
             for sign in (1, -1)
         )
-        both = (
-            calls.join(puts, how="inner", lsuffix="_call", rsuffix="_put")
-            .sort_index()
-            .reset_index()
-        )
+        both = calls.merge(puts, on=["series", "strike"], suffixes=("_call", "_put"), sort=True)
+        both = both.reset_index()
         self.count = count
         self.series: Indices = both["series"].to_numpy(dtype=np.intp)
         self.strike: Array = both["strike"].to_numpy()
         self.gap: Array = (both["price_call"] - both["price_put"]).to_numpy()
+        self.rank = pd.Series(np.abs(self.gap)).groupby(self.series).rank("first").to_numpy()
+        """1 for the pair of each expiry that is nearest the money, and so on outwards."""
         # A wide quote counts for less. No quote counts for much more than the typical one.
         width = np.hypot(both["spread_call"].to_numpy(), both["spread_put"].to_numpy())
         typical = self.median(width)
@@ -92,18 +92,18 @@ class _Pairs:
     def median(self, values: Array, series: Indices | None = None) -> Array:
         """For each expiry, leaving out NaN."""
         groups = pd.Series(values).groupby(self.series if series is None else series)
-        return groups.median().reindex(range(self.count)).to_numpy()
+        return np.asarray(groups.median().reindex(range(self.count)), dtype=np.float64)
 
     def total(self, values: Array) -> Array:
         return np.asarray(np.bincount(self.series, values, self.count), dtype=np.float64)
 
     def mean(self, values: Array, weight: Array) -> Array:
-        return self.total(weight * values) / self.total(weight)
+        return np.asarray(self.total(weight * values) / self.total(weight))
 
     def fit(self) -> tuple[Array, Array]:
         """The discount of each expiry, and the weight of each pair."""
         series, strike, gap = self.series, self.strike, self.gap
-        near = pd.Series(np.abs(gap)).groupby(series).rank(method="first").to_numpy() <= _NEAREST
+        near = self.rank <= _NEAREST
         discount = self._median_slope(near)
         level = self.median(np.where(near, gap + discount[series] * strike, np.nan))
         for _ in range(_REFINEMENTS):

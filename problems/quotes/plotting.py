@@ -21,13 +21,13 @@ _MOST_POINTS = 50_000
 _LINES_TO_A_PANEL = 10
 _MOST_BANDS = 6
 _REACH = 4.0
-"""How far from the forward a smile is drawn, in standard deviations at the money."""
+"""How far from the forward a smile is drawn, in standard deviations; half that in the money."""
 
 
 def draw_smiles(quotes: Quotes, market: Market, vol: Array, solved: Mask) -> Figure:
     points = _points(quotes, market, vol, solved)
     panels = _panels(points, quotes.names)
-    across = math.ceil(math.sqrt(len(panels)))
+    across = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across)
     width = min(8.5, max(2.0, 13 / across))
     figure = Figure(figsize=(across * width + 1.2, down * width * 0.72 + 0.9), dpi=110)
@@ -55,7 +55,7 @@ def _points(quotes: Quotes, market: Market, vol: Array, solved: Mask) -> pd.Data
     years = quotes.maturity.years
     with np.errstate(all="ignore"):
         forward = market.spot * np.exp((market.rate - market.dividend) * years)
-        points: pd.DataFrame = pd.DataFrame(
+        points = pd.DataFrame(
             {
                 "underlying": quotes.underlying,
                 "series": quotes.series,
@@ -70,15 +70,23 @@ def _points(quotes: Quotes, market: Market, vol: Array, solved: Mask) -> pd.Data
     # In the money, a price is mostly intrinsic value, and its volatility mostly noise.
     outside = points["sign"] * (points["x"] - 1) >= 0
     covered = outside.groupby([points["series"], points["x"] >= 1]).transform("any")
+    points = points.assign(reach=np.where(outside, _REACH, _REACH / 2))
     points = points[outside | ~covered].sort_values("distance")
     at_the_money = points.groupby("series")["vol"].transform("first")
     nearest = points.groupby("series").cumcount() < 3
-    reach = _REACH * at_the_money * np.sqrt(points["days"] / 365)
+    reach = points["reach"] * at_the_money * np.sqrt(points["days"] / 365)
     points = points[nearest | (points["distance"] <= reach)]
     if len(points) > _MOST_POINTS:
         stride = math.ceil(len(points) / _MOST_POINTS)
         points = points[points.groupby("series").ngroup() % stride == 0].head(_MOST_POINTS)
-    return points.sort_values(["days", "series", "x"])
+    return _mark_strays(points.sort_values(["days", "series", "x"]))
+
+
+def _mark_strays(points: pd.DataFrame) -> pd.DataFrame:
+    """A stale quote is drawn as a dot, but the line does not jump to it."""
+    smiles = points.groupby("series")["vol"]
+    around = [smiles.shift(step).fillna(points["vol"]) for step in range(-3, 4)]
+    return points.assign(on_line=np.abs(points["vol"] / np.median(around, axis=0) - 1) < 0.15)
 
 
 def _panels(points: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFrame]]:
@@ -94,7 +102,10 @@ def _panels(points: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFr
     if count == 1 or len(points) < 3 * points["series"].nunique():
         return [(name, points)]
     return [
-        (f"{name} {_days(band[0])} to {_days(band[-1])} days", points[points["days"].isin(band)])
+        (
+            f"{name}  {_days(band[0])} to {_days(band[-1])} days".strip(),
+            points[points["days"].isin(band)],
+        )
         for band in np.array_split(days, count)
     ]
 
@@ -108,11 +119,14 @@ def _colours(days: Array) -> ScalarMappable:
 def _draw(axes: Axes, points: pd.DataFrame, days: Array, *, small: bool) -> None:
     xy = points[["x", "vol"]].to_numpy()
     rgba = _colours(days).to_rgba(np.searchsorted(days, points["days"]))
-    joined = np.flatnonzero(np.diff(points["series"]) == 0)
-    segments = np.stack([xy[joined], xy[joined + 1]], axis=1)
+    line = np.flatnonzero(points["on_line"])
+    linked = np.diff(points["series"].to_numpy()[line]) == 0
+    joined = line[:-1][linked]
+    segments = np.stack([xy[joined], xy[line[1:][linked]]], axis=1)
     axes.add_collection(LineCollection(list(segments), colors=rgba[joined], linewidths=1.1))
     crowded = len(xy) > (12 if small else 300) and len(joined) > len(xy) / 2
-    axes.scatter(xy[:, 0], xy[:, 1], c=rgba, s=3 if crowded else 14, linewidths=0)
+    sizes = np.where(points["on_line"] & crowded, 3, 12)
+    axes.scatter(xy[:, 0], xy[:, 1], c=rgba, s=sizes, linewidths=0)
     axes.axvline(1, color="0.6", linewidth=0.8, zorder=0)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)

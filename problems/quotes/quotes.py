@@ -47,11 +47,13 @@ def read_quotes(source: Source) -> Quotes:
     keys = {"underlying": underlying, "years": maturity.years}
     if source.symbols:
         keys["root"] = source.symbols.root
-    if "date" in source:
+    if "date" in source and not source.options.date:
         keys["date"] = source.columns["date"].distinct()[0]
     if "spot" in source and names == [""]:  # Then only the spot can tell markets apart.
         keys["spot"] = source.columns["spot"].distinct()[0]
-    series = pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy(np.intp)
+    series = (
+        pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy().astype(np.intp)
+    )
     return Quotes(
         price, bid, ask, strike, maturity, sign, american, barrier, underlying, names, series
     )

@@ -34,7 +34,7 @@ def stack_sides(table: Table) -> Table | None:
         if k not in puts:
             header, put = pairs.get(k, (column.header, k))
             blocks = map(_interleave, column.blocks, table.columns[put].blocks)
-            columns.append(Column(header, list(blocks)))
+            columns.append(Column(header, list(blocks), column.unit))
     kinds = [END.join(["call", "put"] * (b.count(END) + 1)) for b in table.columns[0].blocks]
     note("layout", "calls and puts side by side; each row gives a call, then a put")
     return Table(

@@ -1,8 +1,9 @@
 """Finding the table in a file, and holding its text in little memory."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ from problems.quotes.names import recognised
 from problems.quotes.options import Options, counted, note, warn
 
 _HEAD = 100
-_BLOCK = 2000
+_BLOCK = 256  # Rows at a time: few enough to stay in the processor's cache.
 END = "\0"
+_UNIT = re.compile(r"\W*((days?|years?|date|pct|percent|usd|eur|gbp|sek)\W*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class Column:
 
     header: str
     blocks: list[str]
+    unit: str = ""
+    """From a row of units below the header."""
+
+    def says(self, pattern: str) -> bool:
+        """Whether the header or the unit holds ``pattern``."""
+        return bool(re.search(pattern, f"{self.header} {self.unit}", re.IGNORECASE))
 
     def cells(self) -> list[str]:
         return END.join(self.blocks).split(END)
@@ -72,9 +80,10 @@ def read_table(path: Path, options: Options) -> Table:
     reading, at = _find_header(path, readings(path, options, _HEAD), options)
     headers = [header.strip() for header in reading.head[at]]
     width = len(headers)
+    units = _units(reading.head[at + 1 : at + 2])
     blocks: list[list[str]] = [[] for _ in headers]
     numbers, overlong = [], []
-    rows = enumerate(reading.rows(at + 1), start=at + 2)
+    rows = islice(enumerate(reading.rows(), start=1), at + 1 + bool(units), None)
     while batch := list(islice(rows, _BLOCK)):
         batch = [(n, row) for n, row in batch if _has_data(row, reading.head[at])]
         for number, row in batch:
@@ -91,7 +100,7 @@ def read_table(path: Path, options: Options) -> Table:
                 blocks[k].append(pack(cells))
     if not numbers:
         raise InputError(f"{path} has a header in row {at + 1}, but no quotes")
-    columns = [Column(*parts) for parts in zip(headers, blocks, strict=True)]
+    columns = list(map(Column, headers, blocks, chain(units, repeat(""))))
     table = Table(
         [column for column in columns if column.header or column.sample()],
         [row for row in reading.head[:at] if "".join(row).strip()],
@@ -107,11 +116,16 @@ def read_table(path: Path, options: Options) -> Table:
     return table
 
 
+def _units(below: list[list[str]]) -> list[str]:
+    """The row below the header, if it holds nothing but units."""
+    return below[0] if below and all(map(_UNIT.fullmatch, below[0])) else []
+
+
 def _has_data(row: list[str], header: list[str]) -> bool:
     """False for a blank row, a comment, and the header that files joined end to end repeat."""
     if len(row) == 1 and row[0].startswith(("#", "```")):
         return False
-    return row != header and bool("".join(row).strip())
+    return row != header and any(map(str.strip, row))
 
 
 def _find_header(path: Path, ways: Iterable[Reading], options: Options) -> tuple[Reading, int]:

@@ -4,13 +4,16 @@ import re
 from collections.abc import Mapping
 from typing import IO, Any
 
+import pandas as pd
 from numpy.typing import NDArray
 
 from problems.quotes.options import note
 from problems.quotes.table import END, Table, pack
 
-# A spreadsheet runs a cell that starts like this, unless it is a signed number or a lone dash.
-_FORMULA = re.compile(r"\0(?=\s*[-+=@＝＋－＠])(?!\s*[-+][-\d.,'’\s%$€£¥]*(?:[eE][-+]?\d+)?\0)")
+# A spreadsheet runs a cell that starts like this, unless it is a signed number or only dashes.
+_FORMULA_STARTS = "-+=@＝＋－＠"
+_NUMBER = r"-+|[-+][$€£¥]?[\d.,'’ \xa0\u202f]*(?:[eE][-+]?\d+)?[%$€£¥]?"
+_FORMULA = re.compile(rf"\0(?=\s*[{_FORMULA_STARTS}])(?!\s*(?:{_NUMBER})\0)")
 _NEEDS_QUOTES = ',"\r\n;\t'  # Some spreadsheets split at a semicolon or a tab.
 
 
@@ -21,9 +24,7 @@ def write_csv(file: IO[bytes], table: Table, added: Mapping[str, NDArray[Any]]) 
     for blocks in zip(*(column.blocks for column in table.columns), strict=True):
         columns = [_safe(block) for block in blocks]
         stop = start + len(columns[0])
-        for values in added.values():
-            columns.append([str(x) if x == x else "" for x in values[start:stop].tolist()])
-        _write_rows(file, columns)
+        _write_rows(file, columns + [_texts(values[start:stop]) for values in added.values()])
         start = stop
 
 
@@ -40,8 +41,16 @@ def _input_headers(table: Table, added: Mapping[str, object]) -> list[str]:
     return headers
 
 
+def _texts(values: NDArray[Any]) -> list[str]:
+    """Writing a float is slow, and some columns repeat theirs along a whole expiry."""
+    codes, distinct = pd.factorize(values)
+    texts = [*map(str, distinct.tolist()), ""]  # NaN has the code −1.
+    return [texts[code] for code in codes.tolist()]
+
+
 def _safe(block: str) -> list[str]:
-    block = _FORMULA.sub(END + "'", END + block + END)[1:-1]
+    if any(character in block for character in _FORMULA_STARTS):
+        block = _FORMULA.sub(END + "'", END + block + END)[1:-1]
     cells = block.split(END)
     if not any(character in block for character in _NEEDS_QUOTES):
         return cells
