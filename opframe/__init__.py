@@ -1,1 +1,92 @@
 """Sparse-matrix operators with pluggable schemes."""
+
+import typing as _typing
+
+from opframe.lazy import exports as _exports
+
+if _typing.TYPE_CHECKING:
+    from opframe.arrays import Vector
+    from opframe.core.operator import ConstantOperator, Operator
+    from opframe.core.problem import Equation, Problem, Settings
+    from opframe.core.splitting import Splitting
+    from opframe.core.stepper import TimeStepper
+    from opframe.core.system import System
+    from opframe.errors import (
+        DivergenceError,
+        InputError,
+        MetzlerError,
+        MetzlerWarning,
+        OpframeError,
+        SchemeWarning,
+    )
+    from opframe.marching.loop import Step
+    from opframe.marching.solving import march, solve
+    from opframe.results.solution import Solution
+    from opframe.results.storage import load
+    from opframe.space.differences import (
+        first_difference,
+        mixed_difference,
+        second_difference,
+        upwind_difference,
+    )
+    from opframe.space.edges import Dirichlet, Neumann
+    from opframe.space.grid import Axis, Grid
+    from opframe.space.metzler import MetzlerReport
+    from opframe.space.term import Term
+else:
+    __getattr__, __dir__ = _exports(
+        __name__,
+        {
+            "arrays": "Vector",
+            "core.operator": "ConstantOperator Operator",
+            "core.problem": "Equation Problem Settings",
+            "core.splitting": "Splitting",
+            "core.stepper": "TimeStepper",
+            "core.system": "System",
+            "errors": "DivergenceError InputError MetzlerError MetzlerWarning "
+            "OpframeError SchemeWarning",
+            "marching.loop": "Step",
+            "marching.solving": "march solve",
+            "results.solution": "Solution",
+            "results.storage": "load",
+            "space.differences": "first_difference mixed_difference "
+            "second_difference upwind_difference",
+            "space.edges": "Dirichlet Neumann",
+            "space.grid": "Axis Grid",
+            "space.metzler": "MetzlerReport",
+            "space.term": "Term",
+        },
+    )
+
+__all__ = [
+    "Axis",
+    "ConstantOperator",
+    "Dirichlet",
+    "DivergenceError",
+    "Equation",
+    "Grid",
+    "InputError",
+    "MetzlerError",
+    "MetzlerReport",
+    "MetzlerWarning",
+    "Neumann",
+    "Operator",
+    "OpframeError",
+    "Problem",
+    "SchemeWarning",
+    "Settings",
+    "Solution",
+    "Splitting",
+    "Step",
+    "System",
+    "Term",
+    "TimeStepper",
+    "Vector",
+    "first_difference",
+    "load",
+    "march",
+    "mixed_difference",
+    "second_difference",
+    "solve",
+    "upwind_difference",
+]

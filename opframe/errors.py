@@ -24,9 +24,19 @@ class MetzlerWarning(UserWarning):
     """A negative off-diagonal entry, under the policy ``warn``."""
 
 
+class SchemeWarning(UserWarning):
+    """A result that may be less accurate than its scheme's order suggests."""
+
+
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among ``valid``, with the nearest one that is."""
     names = sorted(valid)
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     return InputError(f"unknown {what} {name!r}; {hint}valid: {', '.join(names) or 'none'}")
+
+
+def require(condition: object, message: str) -> None:
+    """Raise an `InputError` unless ``condition`` holds."""
+    if not condition:
+        raise InputError(message)

@@ -1,1 +1,41 @@
 """Equations, Black–Scholes prices and implied volatilities for real quotes."""
+
+import typing as _typing
+
+from opframe.lazy import exports as _exports
+
+if _typing.TYPE_CHECKING:
+    from problems.pricing.api import ImpliedVolatility, implied_volatility, option_price
+    from problems.pricing.status import Status
+    from problems.volatility.european.backward import Backward
+    from problems.volatility.european.forward import (
+        Forward,
+        ForwardHyperbolic,
+        ForwardTaylor,
+        ForwardTheta,
+    )
+    from problems.volatility.problem import VolatilitySolution
+else:
+    __getattr__, __dir__ = _exports(
+        __name__,
+        {
+            "pricing.api": "ImpliedVolatility implied_volatility option_price",
+            "pricing.status": "Status",
+            "volatility.european.backward": "Backward",
+            "volatility.european.forward": "Forward ForwardHyperbolic ForwardTaylor ForwardTheta",
+            "volatility.problem": "VolatilitySolution",
+        },
+    )
+
+__all__ = [
+    "Backward",
+    "Forward",
+    "ForwardHyperbolic",
+    "ForwardTaylor",
+    "ForwardTheta",
+    "ImpliedVolatility",
+    "Status",
+    "VolatilitySolution",
+    "implied_volatility",
+    "option_price",
+]

@@ -6,6 +6,7 @@ of its docstring is its summary. Its module must import quickly, since ``--help`
 """
 
 import argparse
+import logging
 import os
 import sys
 import warnings
@@ -46,8 +47,16 @@ def _say(level: str, message: object) -> None:
     print(f"opframe: {level}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0, 1 for a failed run, 2 for bad input, 130 for Ctrl-C."""
+    logger, notes = logging.getLogger("opframe"), _Notes()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notes)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
@@ -62,3 +71,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return 130
+    finally:
+        logger.removeHandler(notes)

@@ -1,18 +1,22 @@
 """The one way kernels are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-adds only: the other fast-math flags would assume that no NaN occurs.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_kernels: set[object] = set()
 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` at its first call, and cache the result on disk where possible."""
+    _kernels.add(function)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
@@ -22,3 +26,21 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a scalar helper into each kernel that calls it, so that their loops vectorise."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Logs the first compilation, which is the only slow part of a first run."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        if not self.given and function in _kernels:
+            self.given = True
+            logging.getLogger("opframe").info("compiling kernels; later runs will reuse them")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,120 @@
+"""``opframe solve``."""
+
+import argparse
+import json
+import re
+from typing import TYPE_CHECKING
+
+from opframe.cli.terminal import progress
+from opframe.errors import require
+from opframe.files import check_writable
+
+if TYPE_CHECKING:
+    from opframe.results.solution import Solution
+
+
+def solve(parser: argparse.ArgumentParser) -> None:
+    """Solve a problem, and report its error, iterations, Metzler verdict and time."""
+    parser.epilog = (
+        "PROBLEM and NAME come from 'opframe list', or are module:Class or file.py:Class. "
+        "Arguments go in brackets: --stepper 'strang(expm, substeps=4)'. "
+        "What is left out takes the problem's default."
+    )
+    add = parser.add_argument
+    add("problem", metavar="PROBLEM")
+    add("--stepper", metavar="NAME")
+    add("--splitting", metavar="NAME")
+    add("--nodes", type=_nodes, metavar="200x100", help="nodes along each axis")
+    add("--dt", type=float, help="the longest time step")
+    add("--until", type=float, metavar="T", help="the time to march to")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a problem's parameter")
+    add("--times", type=_times, metavar="T1,T2", help="the times to keep, besides the last")
+    add("--tolerance", type=float, metavar="X", help="of the Picard iteration")
+    add("--max-iterations", type=int, metavar="N", help="of the Picard iteration")
+    add(
+        "--metzler",
+        choices=("record", "warn", "raise"),
+        default="record",
+        help="what a negative off-diagonal entry does (default: record)",
+    )
+    add("--out", metavar="FILE.npz", help="save the solution")
+    add("--plot", metavar="FILE.png", help="draw the solution and its error")
+    add("--json", action="store_true", help="print the report as JSON")
+    parser.set_defaults(run=_run)
+
+
+def _nodes(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"[0-9]{1,30}([xX×][0-9]{1,30})*", text):
+        raise argparse.ArgumentTypeError(f"expected whole numbers like 200x100, not {text!r}")
+    return tuple(map(int, re.split("[xX×]", text)))
+
+
+def _times(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers like 0.2,0.5, not {text!r}") from None
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    parameters = {}
+    for pair in arguments.set:
+        key, equals, value = pair.partition("=")
+        require(equals, f"--set takes KEY=VALUE, not {pair!r}")
+        parameters[key.strip().replace("-", "_")] = value
+    if arguments.out is not None:
+        check_writable(arguments.out)
+    if arguments.plot is not None:
+        from opframe.results.plot import check_picture
+
+        check_picture(arguments.plot)
+        require(arguments.out != arguments.plot, "--out and --plot name the same file")
+
+    from opframe.marching import solving
+    from opframe.results.storage import plain
+
+    options = {name: getattr(arguments, name) for name in solving.Options.__annotations__}
+    with progress(arguments.problem) as report:
+        solution = solving.solve(
+            arguments.problem,
+            parameters=parameters,
+            times=arguments.times,
+            metzler=arguments.metzler,
+            callbacks=[lambda step: report(step.number, step.total)],
+            **options,
+        )
+    if arguments.out:
+        solution.save(arguments.out)
+    if arguments.plot:
+        solution.plot(arguments.plot)
+    if arguments.json:
+        print(json.dumps(solution.summary() | dict(solution.figures()), indent=2, default=plain))
+    else:
+        _report(solution, [path for path in (arguments.out, arguments.plot) if path])
+
+
+def _report(solution: "Solution", written: list[str]) -> None:
+    summary, problem = solution.summary(), solution.problem
+    print(
+        f"{summary['problem']}: {'x'.join(map(str, summary['nodes']))} nodes, "
+        f"{summary['steps']} steps to t = {summary['until']:g}, "
+        f"stepper {summary['stepper']}, splitting {summary['splitting']}"
+    )
+    lines = {name: f"{value:.8g}" for name, value in solution.figures().items()}
+    if problem and summary["max_error"] is not None:
+        lines["Error"] = (
+            f"max {summary['max_error']:.2e}, relative L2 {summary['l2_error']:.2e}, "
+            f"in {problem.quantity} against {problem.reference_name}"
+        )
+    capped = summary["unconverged_steps"]
+    lines["Picard"] = (
+        f"{summary['mean_iterations']:.2f} iterations a step, at most {summary['most_iterations']}"
+        + (f"; {capped} steps stopped at the cap" if capped else "")
+    )
+    lines["Metzler"] = str(solution.metzler)
+    lines["Time"] = f"{solution.seconds:.3g} s"
+    if written:
+        lines["Wrote"] = ", ".join(written)
+    width = max(map(len, lines))
+    for label, text in lines.items():
+        print(f"  {label:<{width}}  {text}")

@@ -1,0 +1,122 @@
+"""The right-hand side of u_t = L(t, u)·u."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opframe.arrays import Array
+from opframe.errors import require
+from opframe.space.grid import Grid, flat
+from opframe.space.term import Matrix, Term, as_term
+
+
+class Operator(ABC):
+    """L(t, u): a matrix on a grid, which may depend on the time and on the solution.
+
+    Write `assemble`; sums, multiples and the rest follow from it.
+    """
+
+    linear: bool = False
+    """True if L does not depend on u. The march then skips the Picard iteration."""
+    autonomous: bool = False
+    """True if L does not depend on t. If it is also linear, it is assembled and factored once."""
+    order: float | None = None
+    """The declared order of accuracy in space."""
+    metzler: bool = False
+    """True declares that no row away from the edges has a negative off-diagonal entry."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    @abstractmethod
+    def assemble(self, t: float, u: Array) -> Mapping[str, Term | Matrix]:
+        """Named terms that sum to L(t, u), each a `Term` or a sparse matrix. u is grid-shaped."""
+
+    def terms(self, t: float = 0.0, u: ArrayLike = 0.0) -> dict[str, Term]:
+        """What `assemble` returns, checked and turned into terms."""
+        state = flat(self.grid, u).reshape(self.grid.shape)
+        terms = self.assemble(t, state)
+        require(
+            isinstance(terms, Mapping) and terms,
+            f"{type(self).__name__}.assemble must return a dict of named terms",
+        )
+        return {name: as_term(self.grid, term) for name, term in terms.items()}
+
+    def freeze(self, t: float = 0.0, u: ArrayLike = 0.0) -> Term:
+        """L(t, u) as one term."""
+        return total(self.terms(t, u))
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return (
+            _Combination((1, self), (1, other)) if isinstance(other, Operator) else NotImplemented
+        )
+
+    def __mul__(self, factor: float) -> "Operator":
+        return _Combination((float(factor), self)) if isinstance(factor, Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Operator":
+        return self * -1.0
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        return self + -other
+
+
+class ConstantOperator(Operator):
+    """An operator with fixed terms."""
+
+    linear = autonomous = True
+
+    def __init__(
+        self,
+        grid: Grid,
+        terms: Mapping[str, Term | Matrix],
+        *,
+        order: float | None = None,
+        metzler: bool = False,
+    ) -> None:
+        super().__init__(grid)
+        require(isinstance(terms, Mapping), "terms must be a dict of named terms")
+        self._terms = {name: as_term(grid, term) for name, term in terms.items()}
+        self.order, self.metzler = order, metzler
+
+    def assemble(self, t: float, u: Array) -> Mapping[str, Term]:
+        return self._terms
+
+
+class _Combination(Operator):
+    """Σ factor · operator. Terms of the same name add."""
+
+    def __init__(self, *summands: tuple[float, Operator]) -> None:
+        operators = [operator for _, operator in summands]
+        super().__init__(operators[0].grid)
+        require(
+            all(
+                each.grid.shape == self.grid.shape
+                and all(map(np.array_equal, each.grid.coordinates, self.grid.coordinates))
+                for each in operators
+            ),
+            "operators on different grids cannot be added",
+        )
+        self._summands = summands
+        self.linear = all(each.linear for each in operators)
+        self.autonomous = all(each.autonomous for each in operators)
+        self.order = min(each.order or 0 for each in operators) or None
+        self.metzler = all(factor >= 0 and each.metzler for factor, each in summands)
+
+    def assemble(self, t: float, u: Array) -> Mapping[str, Term]:
+        terms: dict[str, Term] = {}
+        for factor, operator in self._summands:
+            for name, term in operator.terms(t, u).items():
+                scaled = term if factor == 1 else term * factor
+                terms[name] = terms[name] + scaled if name in terms else scaled
+        return terms
+
+
+def total(terms: Mapping[str, Term]) -> Term:
+    first, *rest = terms.values()
+    return sum(rest, first)

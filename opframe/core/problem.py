@@ -1,0 +1,91 @@
+"""What is to be solved: a problem with parameters, and its equation on one grid."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, Literal
+
+from numpy.typing import ArrayLike
+
+from opframe.arrays import Array
+from opframe.core.operator import Operator
+from opframe.core.splitting import Splitting
+from opframe.core.stepper import TimeStepper
+from opframe.parameters import check_fields
+from opframe.results.solution import Solution
+from opframe.space.edges import Edge
+from opframe.space.grid import Grid
+
+
+@dataclass(frozen=True)
+class Equation:
+    """u_t = L(t, u)·u + source(t), from u = ``initial`` at t = ``start``."""
+
+    operator: Operator
+    initial: ArrayLike
+    edges: Sequence[Edge] = ()
+    """`Dirichlet` and `Neumann` conditions. On any other edge the equation itself holds."""
+    _: KW_ONLY
+    start: float = 0.0
+    source: Callable[[float], ArrayLike] | None = None
+    obstacle: Callable[[float], ArrayLike] | None = None
+    """A floor under u, which turns the equation into a complementarity problem."""
+    guard: Callable[[float, Array], str | None] | None = None
+    """Says what is wrong with u at time t, if anything. That stops the march."""
+    growth_limit: float = 5.0
+    """The march stops when ‖u‖∞ is this many times what the maximum principle allows."""
+    reset: Callable[[int, float, Array], ArrayLike] | None = None
+    """Replaces u after each step, given the number of steps so far, the time and u."""
+    picard: Literal["averaged", "lagged", "chained"] = "averaged"
+    """How L is frozen over a step.
+
+    ``averaged`` iterates on the mean of L at both ends and is of second order. ``lagged`` takes L
+    at the start and is of first order. ``chained`` starts each iterate from the one before; it is
+    inconsistent, and is there to reproduce a published scheme.
+    """
+
+    def __post_init__(self) -> None:
+        check_fields(self, only=("start", "picard"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a problem is solved unless the caller says otherwise."""
+
+    nodes: tuple[int, ...] = (101,)
+    dt: float = 0.01
+    until: float = 1.0
+    stepper: str | TimeStepper = "crank-nicolson"
+    splitting: str | Splitting = "direction"
+    tolerance: float = 1e-6
+    """The Picard iteration stops when an iterate moves by less than this times ‖u‖∞."""
+    max_iterations: int = 60
+
+
+class Problem(ABC):
+    """An equation with parameters, on a grid of any size.
+
+    Write it as a frozen dataclass: its fields are the parameters that ``--set`` takes.
+    """
+
+    quantity: ClassVar[str] = "u"
+    """The name of the unknown, in reports and plots."""
+    reference_name: ClassVar[str] = "the exact solution"
+    solution_class: ClassVar[type[Solution]] = Solution
+    """A subclass can add queries and stored arrays in the problem's own terms."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @property
+    def defaults(self) -> Settings:
+        """The default grid, step and schemes. A class attribute will do."""
+        return Settings()
+
+    @abstractmethod
+    def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        """The equation on a grid of shape ``nodes``, for a march that ends at ``until``."""
+
+    def reference(self, grid: Grid, t: float) -> ArrayLike | None:
+        """What errors are measured against, if anything. Nodes that are NaN do not count."""
+        return None

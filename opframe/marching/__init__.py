@@ -1,0 +1,1 @@
+"""The time loop: Picard iteration, edge data, obstacles and guards."""

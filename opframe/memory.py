@@ -1,0 +1,34 @@
+"""Refusing work that cannot fit in memory, before it starts."""
+
+import math
+import os
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from opframe.errors import InputError
+
+
+@cache
+def _limit() -> float:
+    """The least of physical memory, the container's limit and the process's own, in bytes."""
+    limits = [math.inf]
+    if sys.platform != "win32":
+        import resource
+
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(address_space)
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Raise an `InputError` if ``size`` bytes are more than this machine has."""
+    if size > _limit():
+        raise InputError(
+            f"{what} needs about {size / 1e9:.3g} GB of memory, "
+            f"and this machine has {_limit() / 1e9:.3g} GB; {remedy}"
+        )

@@ -1,0 +1,195 @@
+"""Finding steppers, splittings and problems by name.
+
+A name is an entry point in ``opframe.steppers``, ``opframe.splittings`` or ``opframe.problems``,
+or ``module:Class``, or ``file.py:Class``. Arguments may follow: ``strang(expm, substeps=4)``.
+"""
+
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import TypeVar, cast
+
+from opframe.core.problem import Problem
+from opframe.core.splitting import Splitting
+from opframe.core.stepper import TimeStepper
+from opframe.errors import InputError, require, unknown
+from opframe.parameters import arguments_for, parameters_of
+
+T = TypeVar("T")
+
+KINDS: dict[type, str] = {Problem: "problem", TimeStepper: "stepper", Splitting: "splitting"}
+
+
+def registered(base: type) -> dict[str, EntryPoint]:
+    """The entry points of one of the three base classes, by name."""
+    return _entries(f"opframe.{KINDS[base]}s")
+
+
+@cache
+def _entries(group: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=group)}
+
+
+def create(base: type[T], spec: object, parameters: Mapping[str, object] | None = None) -> T:
+    """An instance of ``base`` from an instance, a class, or a name with its arguments."""
+    if isinstance(spec, base):
+        require(not parameters, f"parameters go with a name, not with a ready {KINDS[base]}")
+        return spec
+    require(isinstance(spec, str | type), f"{spec!r} is not a {KINDS[base]}")
+    name, positional, named = parse(spec) if isinstance(spec, str) else ("", [], {})
+    cls = find(base, name) if isinstance(spec, str) else _checked(base, spec)
+    known = list(parameters_of(cast(type, cls)))
+    require(
+        len(positional) <= len(known),
+        f"too many arguments in {spec!r}; {name} takes: {', '.join(known) or 'none'}",
+    )
+    given = {**dict(zip(known, positional, strict=False)), **named, **(parameters or {})}
+    return cls(**arguments_for(cls, given, _make))
+
+
+def find(base: type[T], name: str) -> type[T]:
+    """The class that a name without arguments stands for."""
+    if ":" not in name:
+        if name not in registered(base):
+            require(not name.endswith(".py"), f"name the class too, as in {name}:Class")
+            raise unknown(KINDS[base], name, registered(base))
+        name = registered(base)[name].value
+    return _checked(base, _attribute(name, base))
+
+
+def kind_of(spec: str, bases: Iterable[type] = KINDS) -> type:
+    """Which of ``bases`` a name belongs to."""
+    name, bases = parse(spec)[0], tuple(bases)
+    if ":" in name:
+        cls = _attribute(name, bases)
+        found = [base for base in bases if isinstance(cls, type) and issubclass(cls, base)]
+        require(found, f"{name} is not a {' or '.join(base.__name__ for base in bases)}")
+        return found[0]
+    require(not name.endswith(".py"), f"name the class too, as in {name}:Class")
+    owners = {each: base for base in bases if base in KINDS for each in registered(base)}
+    if name not in owners:
+        raise unknown("name", name, owners)
+    return owners[name]
+
+
+def parse(spec: str) -> tuple[str, list[str], dict[str, str]]:
+    """Split ``name(a, key=b)`` into the name, the positional and the named arguments."""
+    call = re.fullmatch(r"([\w-]+|.+?:\w+)\s*\((.*)\)", spec.strip())
+    if not call:
+        return spec.strip(), [], {}
+    pieces, depth = [""], 0
+    for character in call[2]:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            pieces.append("")
+        else:
+            pieces[-1] += character
+    require(depth == 0, f"unbalanced brackets in {spec!r}")
+    positional, named = [], {}
+    for piece in filter(None, map(str.strip, pieces)):
+        if keyword := re.fullmatch(r"(\w+)\s*=(.*)", piece):
+            named[keyword[1]] = keyword[2].strip()
+        else:
+            positional.append(piece)
+    return call[1], positional, named
+
+
+def name_of(instance: object) -> str:
+    """The registered name of an instance's class, or else the class's own."""
+    cls = type(instance)
+    for base in KINDS:
+        if isinstance(instance, base):
+            for name, entry in registered(base).items():
+                if entry.attr == cls.__name__ and find(base, name) is cls:
+                    return name
+    return cls.__name__
+
+
+def describe(instance: object) -> str:
+    """A scheme's name with the arguments that differ from their defaults, as `create` reads it."""
+    if not isinstance(instance, tuple(KINDS)):
+        return str(instance)
+    changed = [
+        f"{field.name}={describe(getattr(instance, field.name))}"
+        for field in (fields(instance) if is_dataclass(instance) else ())
+        if field.init and getattr(instance, field.name) != field.default
+    ]
+    return name_of(instance) + (f"({', '.join(changed)})" if changed else "")
+
+
+def load_module(where: str) -> ModuleType:
+    """Import a module by name, also from the current folder, or run a ``.py`` file."""
+    try:
+        if where.endswith(".py"):
+            return _run_file(Path(where).expanduser().resolve())
+        with _importable(Path.cwd()):
+            return importlib.import_module(where)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if Path(frame.filename).name == Path(where).name]
+        place = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"cannot load {where}{place}: {type(error).__name__}: {error}") from error
+
+
+def _run_file(path: Path) -> ModuleType:
+    # Named by content and run from source, so that an edited file is never served stale.
+    source = path.read_bytes()
+    name = f"_opframe_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            with _importable(path.parent):
+                exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+@contextmanager
+def _importable(folder: Path) -> Iterator[None]:
+    # Last on the path, where a user's schemes.py or problems.py cannot shadow the packages.
+    added = str(folder) not in sys.path
+    if added:
+        sys.path.append(str(folder))
+    try:
+        yield
+    finally:
+        if added:
+            sys.path.remove(str(folder))
+
+
+def _attribute(name: str, bases: type | tuple[type, ...]) -> object:
+    where, _, attribute = name.rpartition(":")
+    module = load_module(where)
+    if not hasattr(module, attribute):
+        classes = inspect.getmembers(module, inspect.isclass)
+        usable = [
+            key for key, cls in classes if issubclass(cls, bases) and not inspect.isabstract(cls)
+        ]
+        raise unknown(f"class in {where}", attribute, usable)
+    return getattr(module, attribute)
+
+
+def _checked(base: type[T], cls: object) -> type[T]:
+    name = getattr(cls, "__name__", repr(cls))
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        raise InputError(f"{name} is not a subclass of {base.__name__}")
+    missing = sorted(getattr(cls, "__abstractmethods__", ()))
+    require(not missing, f"{name} does not define {', '.join(missing)}")
+    return cls
+
+
+def _make(kind: object, text: str) -> object:
+    return create(kind, text) if isinstance(kind, type) and kind in KINDS else None

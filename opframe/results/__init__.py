@@ -1,0 +1,1 @@
+"""Solutions: querying, storing and plotting them."""

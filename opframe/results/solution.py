@@ -1,0 +1,167 @@
+"""The result of a march."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from opframe.arrays import Array
+from opframe.errors import InputError, require
+from opframe.files import PathLike
+from opframe.space.grid import Grid, flat
+from opframe.space.metzler import MetzlerReport
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from opframe.core.problem import Problem
+
+Outside = Literal["raise", "nan"]
+
+HISTORY = np.dtype(
+    [
+        ("time", float),
+        ("iterations", np.int64),
+        ("increment", float),
+        ("converged", bool),
+        ("minimum", float),
+        ("max_norm", float),
+        ("metzler", bool),
+    ]
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution:
+    """Values on a grid at the saved times, and how the march went."""
+
+    grid: Grid
+    times: Array
+    values: Array
+    """Of shape (saved times, *grid.shape); the time marched to comes last."""
+    history: NDArray[np.void]
+    """A row for the start and one per step: time, iterations, increment, converged, minimum,
+    max_norm, metzler."""
+    metzler: MetzlerReport
+    """The worst over all steps."""
+    settings: Mapping[str, Any]
+    """The problem's name and parameters, and the `Settings` that were used."""
+    seconds: float
+    problem: "Problem | None" = None
+    _stored: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        name = self.settings["problem"] or "an equation"
+        return f"<{type(self).__name__} of {name} on {self.grid.shape}, to t = {self.times[-1]:g}>"
+
+    def interpolate(
+        self, t: ArrayLike, *coordinates: ArrayLike, outside: Outside = "raise"
+    ) -> Array:
+        """The solution between nodes and saved times, by cubic splines. Arguments broadcast.
+
+        A point outside the grid or the saved times raises, or is NaN with ``outside="nan"``.
+        """
+        require(outside in ("raise", "nan"), f"outside must be raise or nan, not {outside!r}")
+        require(
+            len(coordinates) == self.grid.ndim,
+            f"expected a time and {self.grid.ndim} coordinates, not {len(coordinates)}",
+        )
+        point = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (t, *coordinates)))
+        names = ["time", *(axis.name or f"axis {k}" for k, axis in enumerate(self.grid.axes))]
+        inside = np.ones(point[0].shape, dtype=bool)
+        for name, x, nodes in zip(names, point, self._knots, strict=True):
+            low, high = nodes[0], nodes[-1]
+            # A node that was converted to other units and back must still count as inside.
+            slack = 1e-11 * max(abs(low), abs(high))
+            within = (x >= low - slack) & (x <= high + slack)
+            if outside == "raise" and not within.all():
+                raise InputError(
+                    f"{np.count_nonzero(~within)} of {within.size} points are outside the domain: "
+                    f"{name} is {x[~within][0]:.6g}, not between {low:.6g} and {high:.6g}"
+                )
+            inside &= within
+        result = np.full(inside.shape, np.nan)
+        spanned = [x[inside] for x, nodes in zip(point, self._knots, strict=True) if nodes.size > 1]
+        if inside.any():
+            result[inside] = (
+                self._spline(np.column_stack(spanned)) if spanned else self.values.item()
+            )
+        return result[()]
+
+    def error(self, index: int = -1) -> Array | None:
+        """The values at ``times[index]`` less the problem's reference; None if it has none."""
+        reference = self._reference(index)
+        return None if reference is None else self.values[index] - reference
+
+    def summary(self) -> dict[str, Any]:
+        """The settings, the errors at the last time and the diagnostics, as plain JSON values."""
+        steps = self.history[1:]
+        errors: dict[str, float | None] = {"max_error": None, "l2_error": None}
+        if (reference := self._reference(-1)) is not None:
+            known = ~np.isnan(reference)
+            error, scale = (self.values[-1] - reference)[known], np.linalg.norm(reference[known])
+            errors["max_error"] = float(np.abs(error).max(initial=0))
+            errors["l2_error"] = float(np.linalg.norm(error) / (scale or 1))
+        return {
+            **self.settings,
+            **errors,
+            "steps": len(steps),
+            "mean_iterations": float(steps["iterations"].mean()),
+            "most_iterations": int(steps["iterations"].max()),
+            "unconverged_steps": int(np.count_nonzero(~steps["converged"])),
+            "minimum": float(self.history["minimum"].min()),
+            "norm_growth": float(steps["max_norm"].max() / (self.history["max_norm"][0] or 1)),
+            "metzler": {"is_metzler": self.metzler.is_metzler, **vars(self.metzler)},
+            "seconds": self.seconds,
+        }
+
+    def arrays(self) -> Mapping[str, ArrayLike]:
+        """Arrays in the problem's own terms, which `save` stores beside the values."""
+        return self._stored
+
+    def figures(self) -> Mapping[str, float]:
+        """Headline numbers in the problem's own terms, which ``opframe solve`` prints."""
+        return {}
+
+    def save(self, path: PathLike) -> None:
+        """Write a ``.npz`` file that `load` reads back."""
+        from opframe.results.storage import save
+
+        save(self, path)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the solution and its error at the last time, and write it to ``path`` if given."""
+        from opframe.results.plot import plot
+
+        return plot(self, path)
+
+    def _reference(self, index: int) -> Array | None:
+        t = float(self.times[index])
+        if t not in self._references:
+            given = self.problem.reference(self.grid, t) if self.problem else None
+            known = None if given is None else flat(self.grid, given).reshape(self.grid.shape)
+            self._references[t] = known
+        return self._references[t]
+
+    @cached_property
+    def _references(self) -> dict[float, Array | None]:
+        return {}
+
+    @property
+    def _knots(self) -> list[Array]:
+        return [self.times, *(axis.nodes for axis in self.grid.axes)]
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import NdBSpline, make_interp_spline
+
+        coefficients, knots, degrees = self.values.squeeze(), [], []
+        for axis, nodes in enumerate(nodes for nodes in self._knots if nodes.size > 1):
+            spline = make_interp_spline(nodes, coefficients, k=min(3, nodes.size - 1), axis=axis)
+            coefficients = np.moveaxis(spline.c, 0, axis)
+            knots.append(spline.t)
+            degrees.append(spline.k)
+        return NdBSpline(tuple(knots), coefficients, tuple(degrees))

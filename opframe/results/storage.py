@@ -1,0 +1,89 @@
+"""The ``.npz`` format of a solution, which holds no pickle."""
+
+import json
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from opframe.core.problem import Problem
+from opframe.errors import InputError, require
+from opframe.files import PathLike, atomic_write
+from opframe.registry import create, registered
+from opframe.results.solution import Solution
+from opframe.space.grid import Axis, Grid
+from opframe.space.metzler import MetzlerReport
+
+FORMAT_VERSION = 1
+
+
+def plain(value: object) -> object:
+    """A value that JSON cannot hold, as one that it can."""
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else repr(value)
+
+
+def save(solution: Solution, path: PathLike) -> None:
+    metadata = {
+        "settings": solution.settings,
+        "axes": [{"name": axis.name, "scale": axis.scale} for axis in solution.grid.axes],
+        "metzler": vars(solution.metzler),
+        "seconds": solution.seconds,
+    }
+    arrays: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "metadata": json.dumps(metadata, default=plain),
+        "times": solution.times,
+        "values": solution.values,
+        "history": solution.history,
+        **{f"axis_{k}": axis.nodes for k, axis in enumerate(solution.grid.axes)},
+    }
+    for name, array in solution.arrays().items():
+        require(name not in arrays, f"the array name {name!r} is taken by the solution format")
+        arrays[name] = np.asarray(array)
+        require(not arrays[name].dtype.hasobject, f"the array {name!r} would need pickle")
+    with atomic_write(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load(path: PathLike, *, problem: Problem | None = None) -> Solution:
+    """Read a solution that `Solution.save` wrote.
+
+    A registered problem is rebuilt from its stored parameters. Loading runs no code that the file
+    names, so pass any other ``problem`` yourself to get its queries and errors back.
+    """
+    try:
+        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        version = int(arrays.pop("format_version"))
+        require(
+            version <= FORMAT_VERSION,
+            f"its format version {version} is newer than {FORMAT_VERSION}; upgrade opframe",
+        )
+        return _rebuild(arrays, problem)
+    except InputError as error:
+        raise InputError(f"cannot load {path}: {error}") from error
+    except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged, or is not an opframe solution") from error
+
+
+def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
+    metadata = json.loads(str(arrays.pop("metadata")))
+    settings, report = metadata["settings"], metadata["metzler"]
+    if problem is None and settings["problem"] in registered(Problem):
+        problem = create(Problem, settings["problem"], settings["parameters"])  # type: ignore[type-abstract]
+    grid = Grid(*(Axis(arrays.pop(f"axis_{k}"), **a) for k, a in enumerate(metadata["axes"])))
+    times, values = arrays.pop("times"), arrays.pop("values")
+    require(values.shape == (times.size, *grid.shape), "its values do not fit its grid and times")
+    node = report.pop("worst_node")
+    return (problem.solution_class if problem else Solution)(
+        grid=grid,
+        times=times,
+        values=values,
+        history=arrays.pop("history"),
+        metzler=MetzlerReport(worst_node=node and tuple(node), **report),
+        settings=settings,
+        seconds=metadata["seconds"],
+        problem=problem,
+        _stored=arrays,
+    )

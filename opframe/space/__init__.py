@@ -1,0 +1,1 @@
+"""Grids, and the sparse matrices that live on them."""

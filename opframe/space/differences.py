@@ -1,0 +1,121 @@
+"""Finite differences on any spacing of nodes.
+
+A difference keeps its order up to the edge by shifting its stencil inwards. With ``narrow=True``
+it drops the nodes that are missing instead. It then loses order on the edge, where a second
+difference is zero, but keeps its bandwidth, and so its fast line solves.
+"""
+
+import math
+from functools import lru_cache
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opframe.arrays import Array
+from opframe.errors import require, unknown
+from opframe.space.grid import Axis, Grid, check_axis
+from opframe.space.term import Term, assembled
+
+Side = Literal["central", "forward", "backward"]
+
+
+def first_difference(
+    grid: Grid, axis: int, *, side: Side = "central", order: int = 2, narrow: bool = False
+) -> Term:
+    """∂/∂x along ``axis``."""
+    return _difference(grid, axis, 1, side, order, narrow)
+
+
+def second_difference(
+    grid: Grid, axis: int, *, side: Side = "central", order: int = 2, narrow: bool = False
+) -> Term:
+    """∂²/∂x² along ``axis``. The central one has its full order where the spacing is smooth."""
+    return _difference(grid, axis, 2, side, order, narrow)
+
+
+def mixed_difference(
+    grid: Grid,
+    axes: tuple[int, int] = (0, 1),
+    *,
+    sides: tuple[Side, Side] = ("central", "central"),
+    order: int = 2,
+    narrow: bool = False,
+) -> Term:
+    """∂²/∂x∂y, as the product of two first differences."""
+    require(axes[0] != axes[1], "a mixed difference needs two different axes")
+    along_x, along_y = (
+        _difference(grid, axis, 1, side, order, narrow)
+        for axis, side in zip(axes, sides, strict=True)
+    )
+    return along_x @ along_y
+
+
+def upwind_difference(grid: Grid, axis: int, velocity: ArrayLike, *, order: int = 1) -> Term:
+    """velocity · ∂/∂x as it stands in u_t = velocity · u_x, from the side that feeds each node.
+
+    Of first order it is Metzler; of a higher order it never is. It is zero on an inflow edge.
+    """
+    ahead = _difference(grid, axis, 1, "forward", order, narrow=order == 1)
+    behind = _difference(grid, axis, 1, "backward", order, narrow=order == 1)
+    speed, x = grid.field(velocity), grid.coordinates[axis]
+    ahead *= np.maximum(speed, 0) * (x < x.max())
+    behind *= np.minimum(speed, 0) * (x > x.min())
+    return ahead + behind
+
+
+def _difference(
+    grid: Grid, axis: int, derivative: int, side: Side, order: int, narrow: bool
+) -> Term:
+    check_axis(grid, axis)
+    if side not in get_args(Side):
+        raise unknown("side", side, get_args(Side))
+    require(
+        order >= 1 and not (side == "central" and order % 2),
+        f"there is no {side} difference of order {order}",
+    )
+    needed = derivative + (1 if narrow else order)
+    require(grid.shape[axis] >= needed, f"this difference needs {needed} nodes on axis {axis}")
+    return assembled(
+        grid,
+        {
+            tuple(step * (k == axis) for k in range(grid.ndim)): weight.reshape(
+                grid.coordinates[axis].shape
+            )
+            for step, weight in _stencil(grid.axes[axis], derivative, side, order, narrow).items()
+        },
+    )
+
+
+@lru_cache(maxsize=64)  # Operators ask for the same differences at every iteration.
+def _stencil(axis: Axis, derivative: int, side: Side, order: int, narrow: bool) -> dict[int, Array]:
+    nodes, index = axis.nodes, np.arange(len(axis))
+    one_sided = order + derivative
+    width = order + 1 if side == "central" else one_sided
+    first = index - {"central": width // 2, "forward": 0, "backward": width - 1}[side]
+    count = np.full(nodes.size, width)
+    if narrow:
+        count = np.minimum(first + width, nodes.size) - np.maximum(first, 0)
+        first = np.maximum(first, 0)
+    else:
+        count[(first < 0) | (first + width > nodes.size)] = one_sided
+        first = np.clip(first, 0, nodes.size - count)
+
+    table = np.zeros((2 * one_sided + 1, nodes.size))
+    for points in np.unique(count[count > derivative]):
+        rows = index[count == points, None]
+        columns = first[rows] + np.arange(points)
+        table[columns - rows + one_sided, rows] = _weights(nodes[columns] - nodes[rows], derivative)
+    table.flags.writeable = False
+    return {step: weight for step, weight in enumerate(table, -one_sided) if weight.any()}
+
+
+def _weights(distances: Array, derivative: int) -> Array:
+    """For each row of distances, the weights that differentiate polynomials exactly at 0."""
+    unit = np.abs(distances).max(axis=1, keepdims=True)
+    powers = np.arange(distances.shape[1])[:, None]
+    moments = (powers == derivative) * float(math.factorial(derivative))
+    weights = np.linalg.solve((distances / unit)[:, None, :] ** powers, moments[None])[..., 0]
+    # What is zero on even spacing should be exactly zero, so that the stencil stays small.
+    weights[np.abs(weights) < 1e-12 * np.abs(weights).max(axis=1, keepdims=True)] = 0
+    return np.asarray(weights / unit**derivative, dtype=float)

@@ -1,0 +1,176 @@
+"""Tensor grids in any number of dimensions."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opframe.arrays import Array
+from opframe.errors import InputError, require
+
+Scale = Literal["linear", "log", "logit"]
+
+_NUDGE = 1 / 16  # The fraction of a cell over which a map is differentiated.
+
+
+class Axis:
+    """Increasing nodes along one coordinate. ``name`` and ``scale`` are used in plots."""
+
+    def __init__(self, nodes: ArrayLike, *, name: str = "", scale: Scale = "linear") -> None:
+        self.nodes: Array = np.array(nodes, dtype=float)
+        require(self.nodes.ndim == 1 and self.nodes.size, "an axis needs a flat list of nodes")
+        require(
+            np.isfinite(self.nodes).all() and (np.diff(self.nodes) > 0).all(),
+            "the nodes of an axis must be finite and strictly increasing",
+        )
+        self.nodes.flags.writeable = False
+        self.name = name
+        self.scale = scale
+        self._nearby: Array | None = None
+
+    def __len__(self) -> int:
+        return self.nodes.size
+
+    def __repr__(self) -> str:
+        return f"<Axis {self.name!r}: {len(self)} nodes in [{self.nodes[0]:g}, {self.nodes[-1]:g}]>"
+
+    def metric(self) -> tuple[Array, Array]:
+        """dx/di and d²x/di² at each node i, for differences in the evenly spaced coordinate.
+
+        They come from the map where the axis has one, and otherwise from the nodes.
+        """
+        if self._nearby is None or not np.isfinite(self._nearby).all():
+            slope = np.gradient(self.nodes, edge_order=2)
+            return slope, np.pad(np.diff(self.nodes, 2), 1, mode="edge")
+        rises = self._nearby - self._nearby[2]
+        slope = np.array([1, -8, 0, 8, -1]) @ rises / (12 * _NUDGE)
+        return slope, np.array([-1, 16, 0, 16, -1]) @ rises / (12 * _NUDGE**2)
+
+    @classmethod
+    def mapped(
+        cls,
+        low: float,
+        high: float,
+        count: int,
+        forward: Callable[[Array], Array],
+        inverse: Callable[[Array], Array],
+        *,
+        name: str = "",
+        scale: Scale = "linear",
+    ) -> Self:
+        """``count`` nodes from ``low`` to ``high``, evenly spaced in ``forward(x)``."""
+        require(
+            isinstance(count, Integral) and count >= 2,
+            f"an axis needs 2 nodes or more, not {count}",
+        )
+        with np.errstate(all="ignore"):
+            ends = forward(np.array([low, high], dtype=float))
+        require(
+            low < high and np.isfinite(ends).all(),
+            f"a {scale} axis cannot run from {low:g} to {high:g}",
+        )
+        even, spacing = np.linspace(ends[0], ends[1], count, retstep=True)
+        nodes = np.array(inverse(even))
+        nodes[[0, -1]] = low, high
+        axis = cls(nodes, name=name, scale=scale)
+        with np.errstate(all="ignore"):
+            axis._nearby = np.array([inverse(even + k * _NUDGE * spacing) for k in range(-2, 3)])
+        return axis
+
+    @classmethod
+    def uniform(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
+        """Evenly spaced nodes."""
+        return cls.mapped(low, high, count, np.asarray, np.asarray, name=name)
+
+    @classmethod
+    def log(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
+        """Nodes evenly spaced in ln x."""
+        return cls.mapped(low, high, count, np.log, np.exp, name=name, scale="log")
+
+    @classmethod
+    def logit(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
+        """Nodes evenly spaced in ln(x / (1 − x)), and so dense near both 0 and 1."""
+        return cls.mapped(
+            low,
+            high,
+            count,
+            lambda x: np.log(x / (1 - x)),
+            lambda y: 1 / (1 + np.exp(-y)),
+            name=name,
+            scale="logit",
+        )
+
+    @classmethod
+    def sinh(
+        cls,
+        low: float,
+        high: float,
+        count: int,
+        *,
+        centre: float,
+        compression: float,
+        name: str = "",
+    ) -> Self:
+        """Nodes evenly spaced in asinh(compression · (x − centre) / (high − low))."""
+        require(compression > 0, f"compression must be positive, not {compression:g}")
+        width = (high - low) / compression
+        return cls.mapped(
+            low,
+            high,
+            count,
+            lambda x: np.arcsinh((x - centre) / width),
+            lambda y: centre + width * np.sinh(y),
+            name=name,
+        )
+
+
+class Grid:
+    """The tensor product of axes. Nodes are numbered in C order: the last axis runs fastest."""
+
+    def __init__(self, *axes: Axis | ArrayLike) -> None:
+        require(axes, "a grid needs at least one axis")
+        self.axes = tuple(axis if isinstance(axis, Axis) else Axis(axis) for axis in axes)
+        self.shape = tuple(len(axis) for axis in self.axes)
+        self.ndim = len(self.shape)
+        self.size = math.prod(self.shape)
+
+    def __repr__(self) -> str:
+        return f"Grid({', '.join(map(repr, self.axes))})"
+
+    @cached_property
+    def coordinates(self) -> tuple[Array, ...]:
+        """Each axis's nodes, shaped to broadcast over the grid: ``x, y = grid.coordinates``."""
+        return tuple(np.ix_(*(axis.nodes for axis in self.axes)))
+
+    def field(self, values: ArrayLike) -> Array:
+        """A flat, scalar or grid-shaped value per node, in a shape that broadcasts to the grid."""
+        array = np.asarray(values, dtype=float)
+        if array.shape in (self.shape, (self.size,)):
+            return array.reshape(self.shape)
+        padded = (1,) * (self.ndim - array.ndim) + array.shape
+        if array.ndim > self.ndim or any(
+            length not in (1, full) for length, full in zip(padded, self.shape, strict=True)
+        ):
+            raise InputError(f"values of shape {array.shape} do not fit a grid of {self.shape}")
+        return array.reshape(padded)
+
+
+def flat(grid: Grid, values: ArrayLike) -> Array:
+    """A contiguous vector with a value for every node; a view of ``values`` where possible."""
+    field = grid.field(values)
+    if field.shape != grid.shape or not field.flags.writeable:
+        field = np.broadcast_to(field, grid.shape).copy()
+    return field.ravel()
+
+
+def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:
+    """The grid indices of a node, from its number."""
+    return tuple(map(int, np.unravel_index(index, grid.shape)))
+
+
+def check_axis(grid: Grid, axis: int) -> None:
+    require(axis in range(grid.ndim), f"a grid of shape {grid.shape} has no axis {axis!r}")

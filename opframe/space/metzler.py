@@ -1,0 +1,51 @@
+"""Whether a matrix is Metzler, and what to do when it is not."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Policy = Literal["record", "warn", "raise"]
+
+ROUNDING = 1e-12
+"""A negative entry this small beside its row's diagonal is rounding error, not a fault."""
+
+
+@dataclass(frozen=True)
+class MetzlerReport:
+    """Whether every off-diagonal entry of A is non-negative.
+
+    If so, exp(tA) ≥ 0 and ‖exp(tA)‖∞ ≤ exp(t · largest_row_sum).
+    """
+
+    worst_entry: float
+    """The most negative off-diagonal entry, or 0."""
+    worst_node: tuple[int, ...] | None
+    """The grid indices of that entry's row."""
+    faulty_share: float
+    """The share of rows with a negative off-diagonal entry."""
+    largest_row_sum: float
+
+    @property
+    def is_metzler(self) -> bool:
+        return self.worst_node is None
+
+    def __bool__(self) -> bool:
+        return self.is_metzler
+
+    def __str__(self) -> str:
+        growth = f"largest row sum {self.largest_row_sum:.3g}"
+        if self.is_metzler:
+            return f"Metzler; {growth}"
+        return (
+            f"not Metzler in {self.faulty_share:.1%} of rows; "
+            f"worst entry {self.worst_entry:.3g} at node {self.worst_node}; {growth}"
+        )
+
+    def merged(self, other: "MetzlerReport") -> "MetzlerReport":
+        """The worse of each figure in two reports."""
+        worse = min(self, other, key=lambda report: report.worst_entry)
+        return MetzlerReport(
+            worse.worst_entry,
+            worse.worst_node,
+            max(self.faulty_share, other.faulty_share),
+            max(self.largest_row_sum, other.largest_row_sum),
+        )

@@ -1,0 +1,110 @@
+"""Shifted solves and exponentials of a term, each by the fastest way that fits its pattern."""
+
+import math
+import threading
+import weakref
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from opframe.arrays import Vector
+from opframe.compiled.lines import LineFactors, Lines
+from opframe.errors import DivergenceError
+from opframe.memory import require_memory
+
+if TYPE_CHECKING:
+    from opframe.space.term import Matrix, Term
+
+_WIDEST = 8  # Bands on either side, beyond which sparse LU beats the line sweeps.
+_KEPT = 4  # Factorisations kept per term. No common scheme cycles through more shifts.
+_random_state = threading.Lock()
+
+
+class ShiftedSolver:
+    """Solves (I − h·A) x = rhs, keeping the factors of the latest shifts."""
+
+    def __init__(self, term: "Term") -> None:
+        # The term owns its solver. A cycle would keep large factors alive until a collection.
+        self._term = weakref.proxy(term)
+        self._lines = _line_pattern(term)
+        self._factors: dict[complex, Callable[[Vector], Vector]] = {}
+
+    def __call__(self, h: complex, rhs: Vector) -> Vector:
+        if np.iscomplexobj(rhs) and not isinstance(h, complex):
+            return self(h, rhs.real.copy()) + 1j * self(h, rhs.imag.copy())
+        if isinstance(h, complex) and h.imag == 0:
+            return self(h.real, rhs)
+        if h not in self._factors:
+            if len(self._factors) == _KEPT:
+                del self._factors[next(iter(self._factors))]
+            self._factors[h] = self._factorise(h)
+        return self._factors[h](rhs)
+
+    def _factorise(self, h: complex) -> Callable[[Vector], Vector]:
+        if self._lines and not isinstance(h, complex):
+            factors = LineFactors(*self._lines, float(h))
+            if factors.stable:
+                return factors.solve
+        return _sparse_lu(self._term.matrix, h, self._term.grid.shape)
+
+
+def _line_pattern(term: "Term") -> tuple[Lines, dict[int, Vector]] | None:
+    """The lines and the bands of a term whose offsets all lie along one direction."""
+    if term.weights is None or not term._diagonals:
+        return None
+    moves = [offset for offset in term.weights if any(offset)]
+    units = {tuple(step // math.gcd(*move) for step in move) for move in moves}
+    if len({max(unit, tuple(-step for step in unit)) for unit in units}) > 1:
+        return None
+    step = math.gcd(*(shift for shift, _ in term._diagonals)) or 1
+    lines = Lines.along(step, term.grid.shape)
+    if step == 1 and any(any(move[:-1]) for move in moves):
+        lines = Lines(1, term.grid.size, term.grid.size, 1)  # A slant across a very narrow grid.
+    bands = {shift // step: weight for shift, weight in term._diagonals}
+    return (lines, bands) if max(map(abs, bands)) <= _WIDEST else None
+
+
+def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Callable[[Vector], Vector]:
+    from scipy.sparse.linalg import splu
+
+    size = matrix.shape[0]
+    # Fill per row: about 8·log₂ n for a plane, and of the order of n^(1/3) for a solid.
+    fill = 8 * math.log2(size + 1) if len(shape) <= 2 else 25 * size ** (1 / 3)
+    require_memory(
+        24 * size * fill,
+        f"a sparse LU of {size:,} nodes",
+        "use fewer nodes, or a stepper that solves along grid lines such as hundsdorfer-verwer",
+    )
+    # SuperLU pivots within columns, and these matrices dominate by rows: factor the transpose.
+    transpose = sp.csc_array((sp.identity(size) - h * matrix).T)
+    try:
+        factors = splu(transpose, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError as error:
+        raise DivergenceError(f"I − {h:.3g}·A is singular or not finite") from error
+    return partial(factors.solve, trans="T")
+
+
+def exponential(matrix: "Matrix", h: float, u: Vector, source: Vector | None) -> Vector:
+    """The solution at time h of u′ = A·u + source."""
+    from scipy.sparse.linalg import expm_multiply
+
+    size = u.size
+    start: Any = u
+    if source is not None and (total := np.abs(source).sum()):
+        # The source is one more column, scaled so that it adds nothing to the matrix's norm.
+        column = sp.csr_array(source[:, None] / total / (abs(h) or 1))
+        matrix = sp.bmat([[matrix, column], [None, sp.csr_array((1, 1))]], format="csr")
+        start = np.append(u, total * (abs(h) or 1))
+    if not np.isfinite(matrix.data).all():
+        raise DivergenceError("the operator is not finite")
+    # SciPy estimates norms with NumPy's global generator, which is the caller's to control.
+    with _random_state:
+        state = np.random.get_state()  # noqa: NPY002
+        try:
+            np.random.seed(0)  # noqa: NPY002
+            return np.asarray(expm_multiply(h * matrix, start))[:size]
+        finally:
+            np.random.set_state(state)  # noqa: NPY002

@@ -1,0 +1,242 @@
+"""A sparse matrix on a grid, stored as one array of weights per stencil offset."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, TypeAlias, overload
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from opframe.arrays import Array, Mask, Vector
+from opframe.compiled.diagonals import Diagonals, mean_on
+from opframe.errors import InputError, require
+from opframe.space.grid import Grid, flat, node_at
+from opframe.space.metzler import ROUNDING, MetzlerReport
+from opframe.space.solvers import ShiftedSolver
+
+Offset: TypeAlias = tuple[int, ...]
+Matrix: TypeAlias = Any
+"""A ``scipy.sparse`` array; as an input, also a dense or pydata-sparse one."""
+
+_MOST_OFFSETS = 64  # A matrix with more is no stencil, and stays in SciPy's own format.
+
+
+class Term:
+    """The matrix (A·u)[node] = Σ weights[offset][node] · u[node + offset].
+
+    Weights that reach outside the grid are dropped. Terms are immutable. They add, and
+    ``coefficient * term`` scales each row, ``term @ u`` applies, and ``term @ term`` composes.
+    """
+
+    __array_ufunc__ = None  # Makes NumPy leave `array * term` to `__rmul__`.
+
+    def __init__(self, grid: Grid, weights: Mapping[Offset, ArrayLike]) -> None:
+        self.grid = grid
+        self._weights = {
+            offset: np.where(_inside(grid, offset), grid.field(weight), 0.0)
+            for offset, weight in weights.items()
+        }
+        self._scattered: Matrix | None = None
+
+    @classmethod
+    def from_matrix(cls, grid: Grid, matrix: Matrix) -> "Term":
+        """From a SciPy or dense matrix, or a pydata-sparse array indexed (i, j, i′, j′)."""
+        square = (grid.size, grid.size)
+        shape = np.shape(matrix)
+        require(
+            shape in (square, grid.shape * 2),
+            f"a term on a grid of {grid.shape} needs a matrix of shape {square}, not {shape}",
+        )
+        if hasattr(matrix, "to_scipy_sparse"):
+            matrix = matrix.asformat("coo").reshape(square).to_scipy_sparse()
+        entries = sp.coo_array(matrix if sp.issparse(matrix) else np.reshape(matrix, square))
+        require(entries.dtype.kind != "c", "a term needs a real matrix")
+        rows, columns = (np.unravel_index(at, grid.shape) for at in (entries.row, entries.col))
+        box = [2 * count - 1 for count in grid.shape]
+        shifts = [c - r + n - 1 for r, c, n in zip(rows, columns, grid.shape, strict=True)]
+        codes, group = np.unique(np.ravel_multi_index(shifts, box), return_inverse=True)
+        if codes.size > _MOST_OFFSETS:
+            return assembled(grid, {}, sp.csr_array(entries, dtype=float, copy=True))
+        weights = np.bincount(group * grid.size + entries.row, entries.data, codes.size * grid.size)
+        offsets = np.transpose(np.unravel_index(codes, box)) + 1 - np.array(grid.shape)
+        fields = weights.astype(float).reshape(-1, *grid.shape)
+        return assembled(grid, dict(zip(map(tuple, offsets.tolist()), fields, strict=True)))
+
+    def __repr__(self) -> str:
+        return f"<Term on {self.grid.shape} with offsets {sorted(self._weights)}>"
+
+    @property
+    def weights(self) -> Mapping[Offset, Array] | None:
+        """Each offset's weights, broadcastable to the grid; None if the matrix is no stencil."""
+        return MappingProxyType(self._weights) if self._scattered is None else None
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """The ``scipy.sparse.csr_array``."""
+        size = self.grid.size
+        total = sp.csr_array((size, size)) if self._scattered is None else self._scattered
+        if not self._diagonals:
+            return total
+        # SciPy stores a diagonal by column. What the roll carries round the end is zero.
+        by_column: dict[int, Vector] = {}
+        for shift, weight in self._diagonals:
+            by_column[shift] = by_column.get(shift, 0) + np.roll(weight, shift)
+        stencil = sp.dia_array((list(by_column.values()), list(by_column)), shape=(size, size))
+        return total + stencil.tocsr()
+
+    def to_tensor(self) -> Any:
+        """The pydata-sparse array indexed by two grid nodes: (i, j, i′, j′) in two dimensions."""
+        import sparse
+
+        return sparse.COO.from_scipy_sparse(self.matrix.tocoo()).reshape(self.grid.shape * 2)
+
+    def diagonal(self) -> Vector:
+        """The entries a_ii."""
+        own = flat(self.grid, self._weights.get((0,) * self.grid.ndim, 0.0))
+        return own if self._scattered is None else own + self._scattered.diagonal()
+
+    def metzler(self) -> MetzlerReport:
+        """Whether, where and by how much an off-diagonal entry is negative."""
+        return self._report
+
+    def norm(self) -> float:
+        """‖A‖∞, the largest absolute row sum."""
+        return float(self._absolute_row_sums().max())
+
+    def log_norm(self) -> float:
+        """μ∞ = max(a_ii + Σ_j≠i |a_ij|), the least μ with ‖exp(tA)‖∞ ≤ exp(tμ) for all t ≥ 0."""
+        return float((self._absolute_row_sums() + 2 * np.minimum(self.diagonal(), 0)).max())
+
+    def __add__(self, other: "Term") -> "Term":
+        if not isinstance(other, Term):
+            return NotImplemented
+        require(other.grid.shape == self.grid.shape, "terms on different grids cannot be added")
+        weights = dict(self._weights)
+        for offset, weight in other._weights.items():
+            weights[offset] = weights[offset] + weight if offset in weights else weight
+        scattered = [term._scattered for term in (self, other) if term._scattered is not None]
+        return assembled(self.grid, weights, sum(scattered) if scattered else None)
+
+    def __radd__(self, other: int) -> "Term":
+        """Lets ``sum`` start from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, coefficient: ArrayLike) -> "Term":
+        factor = self.grid.field(coefficient)
+        scattered = self._scattered
+        if scattered is not None:
+            scattered = sp.csr_array(scattered.multiply(flat(self.grid, factor)[:, None]))
+        weights = {offset: factor * weight for offset, weight in self._weights.items()}
+        return assembled(self.grid, weights, scattered)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Term":
+        return self * -1.0
+
+    def __sub__(self, other: "Term") -> "Term":
+        return self + -other
+
+    @overload
+    def __matmul__(self, other: "Term") -> "Term": ...
+    @overload
+    def __matmul__(self, other: Array) -> Array: ...
+    def __matmul__(self, other: "Term | Array") -> "Term | Array":
+        if not isinstance(other, Term):
+            product = self._apply(flat(self.grid, other))
+            return product if np.shape(other) == product.shape else product.reshape(self.grid.shape)
+        if self.weights is None or other.weights is None:
+            return Term.from_matrix(self.grid, self.matrix @ other.matrix)
+        weights: dict[Offset, Array] = {}
+        for outer, first in self._weights.items():
+            for inner, second in other._weights.items():
+                there = np.roll(second, [-step for step in outer], range(self.grid.ndim))
+                if (weight := first * there).any():
+                    offset = tuple(a + b for a, b in zip(outer, inner, strict=True))
+                    weights[offset] = weights.get(offset, 0) + weight
+        return assembled(self.grid, weights)
+
+    def _apply(self, u: Vector, plus: Vector | None = None) -> Vector:
+        product = self._packed.multiply(u, plus)
+        return product if self._scattered is None else product + self._scattered @ u
+
+    @cached_property
+    def _diagonals(self) -> list[tuple[int, Vector]]:
+        """The weights as diagonals of the matrix, without offsets too long to fit the grid."""
+        shape = self.grid.shape
+        strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+        return [
+            (sum(map(int.__mul__, offset, strides)), flat(self.grid, weight))
+            for offset, weight in self._weights.items()
+            if all(abs(step) < count for step, count in zip(offset, shape, strict=True))
+        ]
+
+    @cached_property
+    def _packed(self) -> Diagonals:
+        return Diagonals(self.grid.size, self._diagonals)
+
+    @cached_property
+    def _solver(self) -> ShiftedSolver:
+        return ShiftedSolver(self)
+
+    @cached_property
+    def _report(self) -> MetzlerReport:
+        if self._scattered is None:
+            sums, least = self._packed.row_statistics()
+        else:
+            sums = self.matrix.sum(axis=1)
+            off_diagonal = sp.triu(self.matrix, 1) + sp.tril(self.matrix, -1)
+            least = off_diagonal.min(axis=1).toarray().ravel()
+        faulty = least < -ROUNDING * np.abs(self.diagonal())
+        if not faulty.any():
+            return MetzlerReport(0.0, None, 0.0, float(sums.max()))
+        worst = np.argmin(least * faulty)
+        share = np.count_nonzero(faulty) / faulty.size
+        node = node_at(self.grid, worst)
+        return MetzlerReport(float(least[worst]), node, float(share), float(sums.max()))
+
+    def _absolute_row_sums(self) -> Vector:
+        if self._scattered is not None:
+            return np.asarray(abs(self.matrix).sum(axis=1))
+        return sum((np.abs(weight) for _, weight in self._diagonals), np.zeros(self.grid.size))
+
+
+def assembled(grid: Grid, weights: dict[Offset, Array], scattered: Matrix | None = None) -> Term:
+    """A term that takes over ``weights``, which must be zero wherever they leave the grid."""
+    term = Term(grid, {})
+    term._weights, term._scattered = weights, scattered
+    return term
+
+
+def as_term(grid: Grid, matrix: Term | Matrix) -> Term:
+    if not isinstance(matrix, Term):
+        return Term.from_matrix(grid, matrix)
+    require(matrix.grid.shape == grid.shape, "a term is on another grid than its operator")
+    return matrix
+
+
+def mean(first: Term, second: Term, rows: Mask) -> Term:
+    """(first + second) / 2 on ``rows``, and zero on the others."""
+    grid = first.grid
+    if first.weights is None or second.weights is None:
+        return (first + second) * (0.5 * rows)
+    weights = {}
+    for offset in first._weights | second._weights:
+        pair = (flat(grid, term._weights.get(offset, 0.0)) for term in (first, second))
+        if (weight := mean_on(rows, *pair)) is not None:
+            weights[offset] = weight.reshape(grid.shape)
+    return assembled(grid, weights)
+
+
+def _inside(grid: Grid, offset: Offset) -> Mask:
+    """The nodes whose neighbour at ``offset`` exists."""
+    if not (isinstance(offset, tuple) and [type(step) for step in offset] == [int] * grid.ndim):
+        raise InputError(f"an offset must be a tuple of {grid.ndim} ints, not {offset!r}")
+    inside = np.ones((1,) * grid.ndim, dtype=bool)
+    for step, index in zip(offset, np.indices(grid.shape, sparse=True), strict=True):
+        if step:
+            inside = inside & (index + step >= 0) & (index + step < index.size)
+    return inside

@@ -1,0 +1,1 @@
+"""The implied-volatility equations of Carr, Itkin and Stoikov, in s = Σ√T."""

@@ -1,0 +1,1 @@
+"""The equations for European options, on the square of call and put prices."""

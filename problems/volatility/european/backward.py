@@ -1,0 +1,42 @@
+"""The backward equation: one strike, and every spot, price and time to expiry."""
+
+from dataclasses import dataclass
+
+from opframe import Grid, Operator, Settings
+from problems.volatility.european.frame import Frame
+from problems.volatility.european.operators import Diffusion, Form
+from problems.volatility.european.square import PAPER, European
+from problems.volatility.problem import Parabolic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backward(European, Parabolic):
+    """The parabolic backward equation for European implied volatility, in time to expiry.
+
+    u is the put and m·v the call, both over the strike's present value. In these coordinates it
+    has the form of `Forward`, with F/K for k and with rate and dividend exchanged. Spots run up to
+    ``max_spot``, by default 4 strikes.
+    """
+
+    strike: float = 100.0
+    max_spot: float | None = None
+    form: Form = "gradient"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("strike", "max_spot")
+
+    @property
+    def defaults(self) -> Settings:
+        return self._for_stencil(PAPER)
+
+    @property
+    def _frame(self) -> Frame:
+        return Frame(self.max_spot / self.strike if self.max_spot else 4, self.dividend, self.rate)
+
+    @property
+    def _fixed(self) -> float:
+        return self.strike
+
+    def _operator(self, grid: Grid) -> Operator:
+        return Diffusion(grid, self._frame, self.form, self.stencil, self.accuracy)

@@ -1,0 +1,130 @@
+"""The forward equations: one spot, and every strike, price and maturity."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from opframe import Equation, Grid, Operator, SchemeWarning, Settings
+from opframe.arrays import Array
+from opframe.errors import require
+from problems.volatility.european.frame import Frame
+from problems.volatility.european.operators import Diffusion, Form, Hyperbolic, Taylor, Theta
+from problems.volatility.european.square import PAPER, European
+from problems.volatility.problem import Parabolic
+
+Version = Literal["corrected", "printed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverStrikes(European):
+    """A European problem at one spot, with strikes up to ``max_strike``, by default 4 spots."""
+
+    _moving = "strike"
+
+    spot: float = 100.0
+    max_strike: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("spot", "max_strike")
+
+    @property
+    def _frame(self) -> Frame:
+        return Frame(
+            self.max_strike / self.spot if self.max_strike else 4, self.rate, self.dividend
+        )
+
+    @property
+    def _fixed(self) -> float:
+        return self.spot
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forward(OverStrikes, Parabolic):
+    """The parabolic forward equation for European implied volatility.
+
+    s_T = s²k²/(2T) · (a²s_uu + 2ab·s_uv + b²s_vv) + (m′/m)·v·s_v + s/(2T), for s = Σ√T, where
+    a = −n and b = (1 − n)/m. ``form`` takes n from the gradient of s, or as the delta N(d₂).
+    ``operator=printed`` and ``picard=printed`` bring back two faults of the paper.
+    """
+
+    form: Form = "gradient"
+    operator: Version = "corrected"
+    picard: Version = "corrected"
+
+    @property
+    def defaults(self) -> Settings:
+        return self._for_stencil(PAPER)
+
+    def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        _warn_if_printed(self.operator, "operator=printed leaves out the motion of the grid")
+        _warn_if_printed(self.picard, "picard=printed takes one more step with each iterate")
+        equation = super().discretise(nodes, until)
+        return replace(equation, picard="chained") if self.picard == "printed" else equation
+
+    def _operator(self, grid: Grid) -> Operator:
+        printed = self.operator == "printed"
+        return Diffusion(grid, self._frame, self.form, self.stencil, self.accuracy, printed=printed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardTheta(OverStrikes):
+    """The first-order forward equation s_T = −Θ·s_Z + s/(2T).
+
+    ``upwind`` is the order of the differences. Those of first order are Metzler.
+    """
+
+    upwind: Literal[1, 2] = 2
+
+    def _operator(self, grid: Grid) -> Operator:
+        return Theta(grid, self._frame, self.upwind)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardHyperbolic(OverStrikes):
+    """The nonlinear hyperbolic forward equation, with the closed-form delta differentiated.
+
+    ``upwind`` is the order of the differences. Those of first order are Metzler.
+    """
+
+    upwind: Literal[1, 2] = 2
+
+    def _operator(self, grid: Grid) -> Operator:
+        return Hyperbolic(grid, self._frame, self.upwind)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardTaylor(OverStrikes):
+    """A baseline with no PDE: each node is updated by a first-order Taylor step.
+
+    If ``resolve_every`` is positive, the root solver replaces the whole surface after every so
+    many steps. ``operator=printed`` leaves out the term s·ΔT/(2T), as the paper does.
+    """
+
+    resolve_every: int = 0
+    operator: Version = "corrected"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.resolve_every >= 0, "resolve_every cannot be negative")
+
+    @property
+    def defaults(self) -> Settings:
+        return replace(PAPER, stepper="explicit-euler")
+
+    def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        _warn_if_printed(self.operator, "operator=printed leaves out the term s·ΔT/(2T)")
+        equation = super().discretise(nodes, until)
+
+        def resolve(steps: int, t: float, s: Array) -> Array:
+            return s if steps % self.resolve_every else self.reference(equation.operator.grid, t)
+
+        return replace(equation, picard="lagged", reset=resolve if self.resolve_every else None)
+
+    def _operator(self, grid: Grid) -> Operator:
+        return Taylor(grid, self._frame, printed=self.operator == "printed")
+
+
+def _warn_if_printed(version: Version, fault: str) -> None:
+    if version == "printed":
+        warnings.warn(f"{fault}, and so is inconsistent", SchemeWarning, stacklevel=1)

@@ -1,0 +1,99 @@
+"""The right-hand sides of the European equations, at fixed (u, v)."""
+
+from typing import Literal
+
+import numpy as np
+
+from opframe import Grid, Operator, Term, upwind_difference
+from opframe.arrays import Array
+from problems.volatility.european.frame import Frame, exercise_chance, vega
+from problems.volatility.lattice import Lattice, Pair
+from problems.volatility.level_set import Accuracy, LevelSet, Stencil
+
+Form = Literal["gradient", "delta"]
+
+
+class Diffusion(LevelSet):
+    """e = k·(−n, (1 − n)/m), with n = s_v/(m·s_u + s_v) or n = N(d₂)."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        frame: Frame,
+        form: Form = "gradient",
+        stencil: Stencil = "central",
+        accuracy: Accuracy = "standard",
+        *,
+        printed: bool = False,
+    ) -> None:
+        super().__init__(grid, stencil, accuracy)
+        self._frame, self._form = frame, form
+        self._drift = frame.printed_drift if printed else frame.drift
+
+    def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
+        u, v = self.grid.coordinates
+        m, k = float(self._frame.stretch(t)), self._frame.moneyness(t, u, v)
+        n = self.delta(s, m) if self._form == "gradient" else exercise_chance(k, s)
+        along_u = -k * n
+        return (along_u, (k + along_u) / m), self._drift(t, u, v)
+
+
+class Theta(Operator):
+    """s_t = −Θ·s_Z + drift · ∇s + s/(2t), with Θ = s·vega/(2t) and s_Z = s_u + s_v/m."""
+
+    def __init__(self, grid: Grid, frame: Frame, order: int) -> None:
+        super().__init__(grid)
+        self.order, self.metzler = order, order == 1
+        self._frame, self._upwind, self._lattice = frame, order, Lattice(grid)
+
+    def velocity(self, t: float, s: Array, k: Array, m: float) -> Pair:
+        """The coefficients of s_u and of s_v/m."""
+        theta = s * vega(k, s) / (2 * t)
+        return -theta, -theta
+
+    def assemble(self, t: float, u: Array) -> dict[str, Term]:
+        lattice, point = self._lattice, self.grid.coordinates
+        m = float(self._frame.stretch(t))
+        along_u, along_put = self.velocity(t, u, self._frame.moneyness(t, *point), m)
+        speeds = along_u, along_put / m + self._frame.drift(t, *point)[1]
+        terms = {
+            name: upwind_difference(
+                lattice.cells, k, speed * lattice.density[k], order=self._upwind
+            )
+            for k, (name, speed) in enumerate(zip("xy", speeds, strict=True))
+        }
+        return lattice.on_grid(terms | {"growth": Term(self.grid, {(0, 0): 1 / (2 * t)})})
+
+
+class Hyperbolic(Theta):
+    """`Theta` plus s²·k·vega/(2t) · c·s_Z·(s_k − N(d₂)·s_Z), with c = ∂d₂/∂s.
+
+    The added term is zero on the exact solution. One factor s_Z is frozen.
+    """
+
+    def velocity(self, t: float, s: Array, k: Array, m: float) -> Pair:
+        along_u, along_put = super().velocity(t, s, k, m)
+        s_u, s_v = self._lattice.gradient(s)
+        weight = -along_u * s * k * (np.log(k) / s**2 - 0.5) * (s_u + s_v / m)
+        n = exercise_chance(k, s)
+        return along_u - weight * n, along_put + weight * (1 - n)
+
+
+class Taylor(Operator):
+    """The first-order change of s along each node's path, from closed-form Greeks alone.
+
+    Theta takes s/(2t) away, the √t in s gives it back, and the node's motion adds m′·v·N(d₂)/vega.
+    The printed update lacks the second of these.
+    """
+
+    metzler = True
+
+    def __init__(self, grid: Grid, frame: Frame, *, printed: bool) -> None:
+        super().__init__(grid)
+        self._frame, self._printed = frame, printed
+
+    def assemble(self, t: float, u: Array) -> dict[str, Term]:
+        frame, point = self._frame, self.grid.coordinates
+        k = frame.moneyness(t, *point)
+        motion = frame.drift(t, *point)[1] * frame.stretch(t) * exercise_chance(k, u) / vega(k, u)
+        return {"greeks": Term(self.grid, {(0, 0): motion / u - self._printed / (2 * t)})}

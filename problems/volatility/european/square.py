@@ -1,0 +1,138 @@
+"""The domain, start and edge data that the European problems share."""
+
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from opframe import Axis, Dirichlet, Equation, Grid, Operator, SchemeWarning, Settings
+from opframe.arrays import Array
+from opframe.errors import require
+from problems.volatility.european.asymptotes import large_strike, large_volatility
+from problems.volatility.european.frame import Frame
+from problems.volatility.european.relaxation import relax
+from problems.volatility.lattice import Pair
+from problems.volatility.level_set import Accuracy
+from problems.volatility.problem import Quotes, VolatilityProblem, check_nodes, implausible
+
+PAPER = Settings(nodes=(200, 100), dt=0.01, until=1.0, stepper="hundsdorfer-verwer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class European(VolatilityProblem):
+    """A problem on the square of the two option prices at one strike; see `Frame`."""
+
+    kind: Literal["call", "put"] = "call"
+    min_price: float = 1e-4
+    max_price: float = 0.95
+    grid: Literal["log", "sinh"] = "log"
+    compression: float = 20.0
+    start_time: float = 0.01
+    start: Literal["root", "relax"] = "root"
+    edges: Literal["root", "large-strike", "large-volatility"] = "root"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("compression", "start_time")
+        require(
+            1e-12 <= self.min_price < self.max_price <= 1 - 1e-9,
+            "min_price and max_price are shares of a price's upper bound, with "
+            f"1e-12 ≤ min_price < max_price < 1, not {self.min_price:g} and {self.max_price:g}",
+        )
+
+    @property
+    def defaults(self) -> Settings:
+        return PAPER
+
+    @property
+    @abstractmethod
+    def _frame(self) -> Frame: ...
+
+    @property
+    @abstractmethod
+    def _fixed(self) -> float:
+        """Whichever of spot and strike does not vary over the grid."""
+
+    @abstractmethod
+    def _operator(self, grid: Grid) -> Operator: ...
+
+    def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        check_nodes(nodes)
+        largest = self._frame.reach * self._fixed
+        with np.errstate(over="ignore"):
+            stretch = self._frame.stretch([self.start_time, until])
+        require(
+            0.01 < stretch.min() <= stretch.max() < 1e9,
+            f"max_{self._moving} = {largest:g} must stay above the at-the-money-forward "
+            f"{self._moving} until t = {until:g}; raise it, or lower until",
+        )
+        grid = self._grid(nodes)
+        if self.start == "root":
+            initial = self._frame.exact(self.start_time, *grid.coordinates)
+        else:
+            accuracy: Accuracy = getattr(self, "accuracy", "standard")
+            initial = relax(
+                grid, lambda u, v: self._edge(self.start_time, u, v), float(stretch[0]), accuracy
+            )
+        return Equation(
+            self._operator(grid),
+            initial,
+            [Dirichlet(self._edge)],
+            start=self.start_time,
+            guard=implausible,
+        )
+
+    def reference(self, grid: Grid, t: float) -> Array:
+        return self._frame.exact(t, *grid.coordinates)
+
+    def _grid(self, nodes: tuple[int, ...]) -> Grid:
+        # With m near 3, the third puts the cheapest put near the cheapest call.
+        spans = (self.min_price, self.max_price, nodes[0]), (0.33 * self.min_price, 1.0, nodes[1])
+        first, second = ("call", "put") if self._moving == "strike" else ("put", "call")
+        names = f"u ({first} / its upper bound)", f"v ({second} / its largest on the grid)"
+        if self.grid == "log":
+            return Grid(Axis.logit(*spans[0], name=names[0]), Axis.log(*spans[1], name=names[1]))
+        return Grid(
+            *(
+                Axis.sinh(*span, centre=0, compression=self.compression, name=name)
+                for span, name in zip(spans, names, strict=True)
+            )
+        )
+
+    def _edge(self, t: float, u: Array, v: Array) -> Array:
+        s = self._frame.exact(t, u, v)
+        if self.edges == "root":
+            return s
+        formula, side = {
+            "large-strike": (large_strike, v == 1),
+            "large-volatility": (large_volatility, u == self.max_price),
+        }[self.edges]
+        asymptote = formula(u[side], self._frame.moneyness(t, u[side], v[side]))
+        if np.isnan(asymptote).all():
+            message = (
+                f"edges={self.edges} applies nowhere on this domain; the root solver stands in"
+            )
+            warnings.warn(message, SchemeWarning, stacklevel=1)
+        s[side] = np.where(np.isnan(asymptote), s[side], asymptote)
+        return s
+
+    def _quotes(self, t: Array, x: Array, y: Array) -> Quotes:
+        frame = self._frame
+        unit = self._fixed * np.exp(-frame.dividend * t)
+        level = unit * np.exp(frame.rate * t) * frame.moneyness(t, x, y)
+        price = unit * (x if self._kind_is_u else frame.stretch(t) * y)
+        spot, strike = (self._fixed, level) if self._moving == "strike" else (level, self._fixed)
+        return Quotes(self.kind, spot, strike, price)
+
+    def _locate(self, t: Array, level: Array, price: Array) -> Pair:
+        frame = self._frame
+        unit = self._fixed * np.exp(-frame.dividend * t)
+        parity = level * np.exp(-frame.rate * t) / unit - 1
+        u = price / unit - (0 if self._kind_is_u else parity)
+        return u, (u + parity) / frame.stretch(t)
+
+    @property
+    def _kind_is_u(self) -> bool:
+        return (self.kind == "call") == (self._moving == "strike")

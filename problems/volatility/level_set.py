@@ -1,0 +1,56 @@
+"""The operator that all the parabolic equations share."""
+
+import math
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from opframe import Grid, Operator, Term
+from opframe.arrays import Array
+from problems.volatility.lattice import Lattice, Pair
+
+Stencil = Literal["central", "monotone"]
+Accuracy = Literal["standard", "high"]
+
+
+class LevelSet(Operator):
+    """s_t = s²/(2t) · (e · ∇)² s + drift · ∇s + s/(2t).
+
+    Each level set of Σ = s/√t solves the linear pricing equation, so the diffusion has rank one
+    and acts along the level curves of s. With X for the strike or the spot, e is X times the rate
+    at which the grid's coordinates change with X along such a curve. A subclass gives e and the
+    drift in its own coordinates.
+    """
+
+    def __init__(self, grid: Grid, stencil: Stencil, accuracy: Accuracy) -> None:
+        super().__init__(grid)
+        self.order = 4 if accuracy == "high" else 2
+        self.lattice = Lattice(grid, int(self.order))
+        self.stencil = stencil
+
+    @abstractmethod
+    def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
+        """e and the drift."""
+
+    def assemble(self, t: float, u: Array) -> dict[str, Term]:
+        (a, b), drift = self.geometry(t, u)
+        sigma = u / math.sqrt(2 * t)
+        return self.lattice.central(self.lattice.flow((sigma * a, sigma * b), drift, 1 / (2 * t)))
+
+    def normal(self, s: Array) -> Pair:
+        """A positive multiple of ∇s at each node.
+
+        It is the gradient of √s. In logarithmic coordinates s runs from exponential to linear, and
+        differences of the root err least over that range.
+        """
+        return self.lattice.gradient(np.sqrt(np.maximum(s, 0)))
+
+    def delta(self, s: Array, stretch: float = 1.0) -> Array:
+        """n = s_y/(stretch·s_x + s_y), for coordinates in which s rises with both x and y.
+
+        If X = 1 − x + stretch·y, then e = X·(−n, (1 − n)/stretch). Dropping a negative derivative
+        clips n to [0, 1].
+        """
+        along_x, along_y = (np.maximum(each, 1e-100, out=each) for each in self.normal(s))
+        return along_y / (stretch * along_x + along_y)

@@ -1,0 +1,1 @@
+"""Steppers that work part by part."""

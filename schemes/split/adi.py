@@ -1,0 +1,23 @@
+"""What the alternating-direction steppers share."""
+
+from dataclasses import dataclass
+
+from opframe import InputError, System, TimeStepper, Vector
+
+
+@dataclass(frozen=True)
+class ADI(TimeStepper):
+    """Explicit predictors for the whole system, each stabilised by a sweep over the parts."""
+
+    theta: float = 0.5
+    keeps_steady_states = True
+
+    def __post_init__(self) -> None:
+        if not 0 < self.theta <= 2:
+            raise InputError(f"theta must be above 0 and at most 2, not {self.theta}")
+
+    def sweep(self, system: System, y: Vector, u: Vector, dt: float) -> Vector:
+        """y_j = y_{j−1} + θ·dt·(F_j(y_j) − F_j(u)), for each implicit part j in turn."""
+        for part in system.implicit_parts:
+            y = part.correct(self.theta * dt, y, u)
+        return y

@@ -1,0 +1,1 @@
+"""Steppers that work on the whole system and ignore its parts."""

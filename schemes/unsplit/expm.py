@@ -1,0 +1,21 @@
+"""The exact flow."""
+
+import math
+from dataclasses import dataclass
+
+from opframe import System, Vector
+from schemes.bounds import Monotone
+
+
+@dataclass(frozen=True)
+class Expm(Monotone):
+    """u ← exp(dt·A)·u: exact, at a cost that grows with dt·‖A‖."""
+
+    order = math.inf
+    keeps_steady_states = True
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        return system.exp(dt, u)
+
+    def positivity_bound(self, system: System) -> float:
+        return math.inf

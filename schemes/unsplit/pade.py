@@ -1,0 +1,56 @@
+"""Padé approximants of the exponential."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import zip_longest
+from math import comb, perm
+
+import numpy as np
+
+from opframe import InputError, System, Vector
+from schemes.bounds import Monotone, explicit_bound, implicit_bound
+
+_HIGHEST = 10  # Beyond this degree the roots lose the accuracy that the order would buy.
+
+
+@dataclass(frozen=True)
+class Pade(Monotone):
+    """exp(z) ≈ P_m(z)/Q_n(z), of order m + n; A-stable for m ≤ n ≤ m + 2.
+
+    It is applied as the product of factors (1 + a·z)/(1 − b·z), with complex a and b.
+    """
+
+    m: int = 1
+    n: int = 2
+    keeps_steady_states = True
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.m <= _HIGHEST and 0 <= self.n <= _HIGHEST and self.m + self.n):
+            raise InputError(f"m and n must be from 0 to {_HIGHEST}, and not both 0")
+
+    @property
+    def order(self) -> float:
+        return self.m + self.n
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        for a, b in zip_longest(_shifts(self.m, self.n), _shifts(self.n, self.m)):
+            if a is not None:
+                u = u + a * dt * system.apply(u)
+            if b is not None:
+                u = system.solve(b * dt, u)
+        return np.array(u.real)
+
+    def positivity_bound(self, system: System) -> float:
+        if self.n == 0:  # A Taylor polynomial.
+            return explicit_bound(system, 1)
+        if self.n == 1 and self.m <= 1:  # Implicit Euler and Crank–Nicolson.
+            theta = 1 / (1 + self.m)
+            return min(explicit_bound(system, 1 - theta), implicit_bound(system, theta))
+        return 0.0
+
+
+@cache
+def _shifts(m: int, n: int) -> list[complex]:
+    """The a with P_m(z) = ∏(1 + a·z). Exchanging m and n gives the b."""
+    roots = np.roots([comb(m, k) / perm(m + n, k) for k in range(m + 1)])
+    return [complex(-root) for root in roots]

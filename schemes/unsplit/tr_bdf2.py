@@ -1,0 +1,25 @@
+"""TR-BDF2."""
+
+import math
+from dataclasses import dataclass
+
+from opframe import System, Vector
+from schemes.bounds import Monotone, explicit_bound, implicit_bound
+
+_GAMMA = 2 - math.sqrt(2)  # The value at which both stages share one factorisation.
+
+
+@dataclass(frozen=True)
+class TRBDF2(Monotone):
+    """A trapezoidal stage, then BDF2: L-stable, and positive for dt·max|a_ii| ≤ 1 + √2."""
+
+    order = 2
+    keeps_steady_states = True
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        h = _GAMMA / 2 * dt
+        y = system.solve(h, u + h * system.apply(u))
+        return system.solve(h, u + (y - u) / (_GAMMA * (2 - _GAMMA)))
+
+    def positivity_bound(self, system: System) -> float:
+        return min(explicit_bound(system, math.sqrt(2) - 1), implicit_bound(system, _GAMMA / 2))

@@ -1,0 +1,1 @@
+"""Steppers that improve another stepper."""

@@ -1,0 +1,55 @@
+"""Step doubling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opframe import DivergenceError, InputError, System, TimeStepper, Vector
+from schemes.unsplit.tr_bdf2 import TRBDF2
+from schemes.wrappers.wrapper import Wrapper, in_pieces
+
+_DEEPEST = 40  # Halvings of dt.
+_MOST_TRIALS = 200_000
+
+
+@dataclass(frozen=True)
+class Adaptive(Wrapper):
+    """Halves a step until it agrees with its two halves to ``tolerance`` times ‖u‖∞.
+
+    It controls the error of the frozen system, not that of freezing it. Its accuracy follows the
+    tolerance and not dt, so it declares no order.
+    """
+
+    inner: TimeStepper = TRBDF2()
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.tolerance > 0:
+            raise InputError(f"tolerance must be positive, not {self.tolerance}")
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        # Every length is dt over a power of two, so that factors are reused.
+        depth, done = 0, 0
+        for _ in range(_MOST_TRIALS):
+            h = dt / 2**depth
+            fine = in_pieces(self.inner, system, u, h, 2)
+            error = np.abs(fine - self.inner.step(system, u, h)).max()
+            allowed = self.tolerance * max(np.abs(u).max(), np.abs(fine).max())
+            if error <= allowed < np.inf:
+                u, done = fine, done + 1
+                if done == 2**depth:
+                    return u
+                if done % 2 == 0 and error <= allowed / 8:
+                    depth, done = depth - 1, done // 2
+            elif depth == _DEEPEST:
+                break
+            else:
+                depth, done = depth + 1, 2 * done
+        raise DivergenceError(f"sub-steps down to {h:.2g} did not meet the tolerance in time")
+
+    def positivity_bound(self, system: System) -> float:
+        return 2 * self.inner.positivity_bound(system)
+
+    def contraction_bound(self, system: System) -> float:
+        return 2 * self.inner.contraction_bound(system)
