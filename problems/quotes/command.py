@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import sys
+import warnings
 from collections import Counter
 from contextlib import suppress
 from dataclasses import fields
@@ -12,7 +13,7 @@ from pathlib import Path
 from opframe.errors import InputError, unknown
 from opframe.files import atomic_write, check_writable
 from problems.quotes.names import ALIASES
-from problems.quotes.options import Options, note
+from problems.quotes.options import Options, QuoteWarning, note
 
 _PICTURES = (".png", ".svg", ".pdf")
 _NOT_CSV = (*_PICTURES, ".xlsx", ".xls", ".json", ".parquet", ".gz", ".zip")
@@ -51,6 +52,7 @@ def iv(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    warnings.simplefilter("default", QuoteWarning)  # Whatever PYTHONWARNINGS says.
     _check_destinations(arguments.file, arguments.out, arguments.plot)
     arguments.columns = dict(arguments.columns)
     for name in arguments.columns.keys() - ALIASES.keys():
@@ -66,12 +68,14 @@ def _run(arguments: argparse.Namespace) -> None:
     source = Source(arguments.file, options)
     quotes = read_quotes(source)
     market = read_market(source, quotes)
-    added = solve(quotes, market, source.invalid)
+    table, invalid = source.table, source.invalid
+    del source  # What it has parsed is no longer needed, and is large for a large file.
+    added = solve(quotes, market, invalid)
     if arguments.out:
         with atomic_write(arguments.out) as scratch, scratch.open("wb") as file:
-            write_csv(file, source.table, added)
+            write_csv(file, table, added)
     else:
-        write_csv(sys.stdout.buffer, source.table, added)
+        write_csv(sys.stdout.buffer, table, added)
         sys.stdout.flush()
     counts = Counter(added["status"]).most_common()
     note("status", ", ".join(f"{count:,} {status}" for status, count in counts))

@@ -47,18 +47,18 @@ def read_market(source: Source, quotes: Quotes) -> Market:
 
 def _from_parity(source: Source, quotes: Quotes) -> Market:
     if quotes.american.any():
-        raise source.lacks("rate", "--rate X, since put–call parity fails for American options,")
+        raise source.lacks("rate", "--rate X, since put-call parity fails for American options,")
     forward, rate = forwards(quotes, ~source.invalid & (quotes.barrier == 0))
     known = np.isfinite(forward)
     if not (quotes.maturity.years > 0).any():
         raise source.lacks("rate", "--rate X, since no expiry is both readable and still to come,")
     if not known.any():
-        why = "since put–call parity needs calls and puts that agree at two strikes of an expiry"
+        why = "since put-call parity needs calls and puts that agree at two strikes of an expiry"
         raise source.lacks("rate", f"--rate X, {why},")
     if quotes.barrier.any():
         raise source.lacks("rate", "--rate X, since a barrier needs more than a forward,")
     series = counted(len(np.unique(quotes.series[known])), "series")
-    note("rate", f"none given; the forwards and discounts of {series} come from put–call parity")
+    note("rate", f"none given; the forwards and discounts of {series} come from put-call parity")
     note("", f"the median rate that they imply is {np.median(rate[known]):.2%}")
     for name in "spot", "dividend":
         if getattr(source.options, name) is not None:

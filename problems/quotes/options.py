@@ -28,8 +28,12 @@ def note(topic: str, text: str) -> None:
     print(f"{topic:<9} {text}", file=sys.stderr)
 
 
+class QuoteWarning(UserWarning):
+    """Something in a file or a flag that may not be what the user meant."""
+
+
 def warn(text: str) -> None:
-    warnings.warn(text, stacklevel=2)
+    warnings.warn(text, QuoteWarning, stacklevel=2)
 
 
 def counted(number: int, noun: str) -> str:

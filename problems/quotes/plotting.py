@@ -14,12 +14,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from opframe.arrays import Array, Mask
 from problems.quotes.market import Market
+from problems.quotes.options import note
 from problems.quotes.quotes import Quotes
 
 _MOST_PANELS = 100
 _MOST_POINTS = 50_000
 _LINES_TO_A_PANEL = 10
 _MOST_BANDS = 6
+_WIDEST = 5
+"""The largest ratio of strike and forward that is drawn."""
 _REACH = 4.0
 """How far from the forward a smile is drawn, in standard deviations; half that in the money."""
 
@@ -66,7 +69,7 @@ def _points(quotes: Quotes, market: Market, vol: Array, solved: Mask) -> pd.Data
             }
         )
         points["distance"] = np.abs(np.log(points["x"]))
-    points = points[solved & np.isfinite(points["distance"])]
+    points = points[solved & (points["distance"] < math.log(_WIDEST))]
     # In the money, a price is mostly intrinsic value, and its volatility mostly noise.
     outside = points["sign"] * (points["x"] - 1) >= 0
     covered = outside.groupby([points["series"], points["x"] >= 1]).transform("any")
@@ -94,6 +97,8 @@ def _panels(points: pd.DataFrame, names: list[str]) -> list[tuple[str, pd.DataFr
     if points.empty:
         return [("no quote has a volatility", points)]
     largest = points["underlying"].value_counts().index[:_MOST_PANELS]
+    if (total := points["underlying"].nunique()) > len(largest):
+        note("plot", f"the {len(largest)} of {total:,} underlyings that have the most quotes")
     if len(largest) > 1:
         ordered = sorted(largest, key=names.__getitem__)
         return [(names[k][:20], points[points["underlying"] == k]) for k in ordered]
@@ -124,7 +129,7 @@ def _draw(axes: Axes, points: pd.DataFrame, days: Array, *, small: bool) -> None
     joined = line[:-1][linked]
     segments = np.stack([xy[joined], xy[line[1:][linked]]], axis=1)
     axes.add_collection(LineCollection(list(segments), colors=rgba[joined], linewidths=1.1))
-    crowded = len(xy) > (12 if small else 300) and len(joined) > len(xy) / 2
+    crowded = len(xy) > (12 if small else 150) and len(joined) > len(xy) / 2
     sizes = np.where(points["on_line"] & crowded, 3, 12)
     axes.scatter(xy[:, 0], xy[:, 1], c=rgba, s=sizes, linewidths=0)
     axes.axvline(1, color="0.6", linewidth=0.8, zorder=0)

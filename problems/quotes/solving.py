@@ -10,6 +10,8 @@ from problems.pricing.api import implied_volatility
 from problems.quotes.market import Market
 from problems.quotes.quotes import Quotes
 
+_BATCH = 262_144  # Quotes at a time, which bounds the memory of their copies.
+
 
 def solve(quotes: Quotes, market: Market, invalid: Mask) -> dict[str, NDArray[Any]]:
     """The columns that the output adds, by their names."""
@@ -41,19 +43,19 @@ def _invert(
     knocks_out = quotes.barrier != 0
     for style, has_barrier in ("european", False), ("american", False), ("european", True):
         alike = (quotes.american == (style == "american")) & (knocks_out == has_barrier)
-        rows = np.flatnonzero(wanted & alike)
-        if not rows.size:
-            continue
-        result = implied_volatility(
-            price[rows],
-            market.spot[rows],
-            quotes.strike[rows],
-            quotes.maturity.years[rows],
-            market.rate[rows],
-            market.dividend[rows],
-            kind=np.where(quotes.sign[rows] > 0, "call", "put"),
-            style=style,
-            barrier=quotes.barrier[rows] if has_barrier else None,
-        )
-        vol[rows], upper_vol[rows], status[rows] = result.vol, result.upper_vol, result.status
+        every = np.flatnonzero(wanted & alike)
+        for start in range(0, len(every), _BATCH):
+            rows = every[start : start + _BATCH]
+            result = implied_volatility(
+                price[rows],
+                market.spot[rows],
+                quotes.strike[rows],
+                quotes.maturity.years[rows],
+                market.rate[rows],
+                market.dividend[rows],
+                kind=np.where(quotes.sign[rows] > 0, "call", "put"),
+                style=style,
+                barrier=quotes.barrier[rows] if has_barrier else None,
+            )
+            vol[rows], upper_vol[rows], status[rows] = result.vol, result.upper_vol, result.status
     return vol, upper_vol, status

@@ -1,13 +1,13 @@
 """Finding the table in a file, and holding its text in little memory."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from itertools import chain, count, islice, repeat
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from opframe.arrays import Indices
 from opframe.errors import InputError
@@ -37,21 +37,21 @@ class Column:
         """Whether the header or the unit holds ``pattern``."""
         return bool(re.search(pattern, f"{self.header} {self.unit}", re.IGNORECASE))
 
-    def cells(self) -> list[str]:
-        return END.join(self.blocks).split(END)
+    def cells(self) -> Iterator[str]:
+        return chain.from_iterable(block.split(END) for block in self.blocks)
 
     def cell(self, row: int) -> str:
-        return self.cells()[row]
+        return next(islice(self.cells(), row, None))
 
     def sample(self) -> list[str]:
         """Some of the cells that are not blank, enough to tell what the column holds."""
-        cells = chain.from_iterable(block.split(END) for block in self.blocks)
-        return list(islice(filter(None, map(str.strip, cells)), 200))
+        return list(islice(filter(None, map(str.strip, self.cells())), 200))
 
     def distinct(self) -> tuple[Indices, list[str]]:
-        """The different cells, and for each row which of them it holds."""
-        codes, cells = pd.factorize(np.array(self.cells(), dtype=object))
-        return codes, [cell.strip() for cell in cells]
+        """For each row, the place of its cell among the different cells; and those cells."""
+        places: dict[str, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(places.__getitem__, self.cells()), np.intp)
+        return codes, [cell.strip() for cell in places]
 
 
 @dataclass(frozen=True)

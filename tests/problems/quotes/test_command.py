@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from problems.quotes import decoding
+from problems.quotes.names import ALIASES
 from tests.problems.quotes.made_up import MARKET, SIGMAS, chain, plain
 
 
@@ -172,3 +173,9 @@ def test_the_input_is_never_overwritten(iv):
 def test_help_imports_nothing_heavy():
     code = "import sys, problems.quotes.command; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_manual_lists_every_alias():
+    manual = (Path(__file__).parents[3] / "docs" / "quotes.md").read_text(encoding="utf-8")
+    for name, headers in ALIASES.items():
+        assert f"| `{name}` | {', '.join(headers)} |" in manual

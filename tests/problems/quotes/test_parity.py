@@ -19,7 +19,7 @@ def test_exact_prices_give_the_exact_market_without_a_spot(iv):
     result = iv(chain())
     assert_market(result.table)
     assert result.vols == pytest.approx(SIGMAS)
-    assert "put–call parity" in result.err
+    assert "put-call parity" in result.err
 
 
 @pytest.mark.parametrize("seed", range(4))
