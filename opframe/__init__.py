@@ -33,6 +33,7 @@ if _typing.TYPE_CHECKING:
     from opframe.space.grid import Axis, Grid
     from opframe.space.metzler import MetzlerReport
     from opframe.space.term import Term
+    from opframe.studies.api import ablate, load_results
 else:
     __getattr__, __dir__ = _exports(
         __name__,
@@ -55,6 +56,7 @@ else:
             "space.grid": "Axis Grid",
             "space.metzler": "MetzlerReport",
             "space.term": "Term",
+            "studies.api": "ablate load_results",
         },
     )
 
@@ -82,8 +84,10 @@ __all__ = [
     "Term",
     "TimeStepper",
     "Vector",
+    "ablate",
     "first_difference",
     "load",
+    "load_results",
     "march",
     "mixed_difference",
     "second_difference",

@@ -5,8 +5,13 @@ import typing as _typing
 from opframe.lazy import exports as _exports
 
 if _typing.TYPE_CHECKING:
+    from problems.heston.problem import Heston
+    from problems.ladder import Ladder
+    from problems.model import AnisotropicDiffusion, ConvectionDiffusion, Heat
     from problems.pricing.api import ImpliedVolatility, implied_volatility, option_price
     from problems.pricing.status import Status
+    from problems.volatility.american import AmericanPut
+    from problems.volatility.barrier import DownAndOut
     from problems.volatility.european.backward import Backward
     from problems.volatility.european.forward import (
         Forward,
@@ -19,8 +24,13 @@ else:
     __getattr__, __dir__ = _exports(
         __name__,
         {
+            "heston.problem": "Heston",
+            "ladder": "Ladder",
+            "model": "AnisotropicDiffusion ConvectionDiffusion Heat",
             "pricing.api": "ImpliedVolatility implied_volatility option_price",
             "pricing.status": "Status",
+            "volatility.american": "AmericanPut",
+            "volatility.barrier": "DownAndOut",
             "volatility.european.backward": "Backward",
             "volatility.european.forward": "Forward ForwardHyperbolic ForwardTaylor ForwardTheta",
             "volatility.problem": "VolatilitySolution",
@@ -28,12 +38,19 @@ else:
     )
 
 __all__ = [
+    "AmericanPut",
+    "AnisotropicDiffusion",
     "Backward",
+    "ConvectionDiffusion",
+    "DownAndOut",
     "Forward",
     "ForwardHyperbolic",
     "ForwardTaylor",
     "ForwardTheta",
+    "Heat",
+    "Heston",
     "ImpliedVolatility",
+    "Ladder",
     "Status",
     "VolatilitySolution",
     "implied_volatility",

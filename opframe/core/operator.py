@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,7 +54,7 @@ class Operator(ABC):
         )
 
     def __mul__(self, factor: float) -> "Operator":
-        return _Combination((float(factor), self)) if isinstance(factor, Real) else NotImplemented
+        return _Combination((float(factor), self))
 
     __rmul__ = __mul__
 

@@ -55,7 +55,7 @@ def plot(solution: Solution, path: PathLike | None) -> Figure:
             continue
         _label(panel.yaxis, panel.set_yscale, axes[1], "y")
         rows, columns = (_drawn(len(axis)) for axis in axes[:2])
-        plane = values[(..., *middle)][np.ix_(rows, columns)].T
+        plane = values.T[middle[::-1]][np.ix_(columns, rows)]
         image = draw(panel, axes[0].nodes[rows], axes[1].nodes[columns], plane)
         panel.set(xlim=axes[0].nodes[[0, -1]], ylim=axes[1].nodes[[0, -1]])
         figure.colorbar(image, ax=panel, format="%g")

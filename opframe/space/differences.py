@@ -59,9 +59,9 @@ def upwind_difference(grid: Grid, axis: int, velocity: ArrayLike, *, order: int 
     ahead = _difference(grid, axis, 1, "forward", order, narrow=order == 1)
     behind = _difference(grid, axis, 1, "backward", order, narrow=order == 1)
     speed, x = grid.field(velocity), grid.coordinates[axis]
-    ahead *= np.maximum(speed, 0) * (x < x.max())
-    behind *= np.minimum(speed, 0) * (x > x.min())
-    return ahead + behind
+    rightward: Array = np.maximum(speed, 0) * (x < x.max())
+    leftward: Array = np.minimum(speed, 0) * (x > x.min())
+    return ahead * rightward + behind * leftward
 
 
 def _difference(
