@@ -1,0 +1,1 @@
+"""Option prices under Heston's stochastic volatility."""
