@@ -9,6 +9,7 @@ import numpy as np
 from opframe import Grid, Operator, Term
 from opframe.arrays import Array
 from problems.volatility.lattice import Lattice, Pair
+from problems.volatility.monotone import monotone
 
 Stencil = Literal["central", "monotone"]
 Accuracy = Literal["standard", "high"]
@@ -28,6 +29,7 @@ class LevelSet(Operator):
         self.order = 4 if accuracy == "high" else 2
         self.lattice = Lattice(grid, int(self.order))
         self.stencil = stencil
+        self.metzler = stencil == "monotone"
 
     @abstractmethod
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
@@ -36,7 +38,8 @@ class LevelSet(Operator):
     def assemble(self, t: float, u: Array) -> dict[str, Term]:
         (a, b), drift = self.geometry(t, u)
         sigma = u / math.sqrt(2 * t)
-        return self.lattice.central(self.lattice.flow((sigma * a, sigma * b), drift, 1 / (2 * t)))
+        flow = self.lattice.flow((sigma * a, sigma * b), drift, 1 / (2 * t))
+        return monotone(self.grid, flow, u) if self.metzler else self.lattice.central(flow)
 
     def normal(self, s: Array) -> Pair:
         """A positive multiple of ∇s at each node.
