@@ -38,7 +38,7 @@ class Lattice:
             [each.reshape(x.shape) for each in axis.metric()]
             for axis, x in zip(grid.axes, grid.coordinates, strict=True)
         ]
-        self.density = tuple(1 / slope for slope, _ in metrics)
+        self.density: Pair = 1 / metrics[0][0], 1 / metrics[1][0]
         """Cells per unit of each coordinate."""
         self.bend = tuple(bend / slope for slope, bend in metrics)
 

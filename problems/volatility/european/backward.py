@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 
-from opframe import Grid, Operator, Settings
 from problems.volatility.european.frame import Frame
-from problems.volatility.european.operators import Diffusion, Form
-from problems.volatility.european.square import PAPER, European
-from problems.volatility.problem import Parabolic
+from problems.volatility.european.parabolic import ParabolicEuropean
 
 
 @dataclass(frozen=True, kw_only=True)
-class Backward(European, Parabolic):
+class Backward(ParabolicEuropean):
     """The parabolic backward equation for European implied volatility, in time to expiry.
 
     u is the put and m·v the call, both over the strike's present value. In these coordinates it
@@ -20,15 +17,10 @@ class Backward(European, Parabolic):
 
     strike: float = 100.0
     max_spot: float | None = None
-    form: Form = "gradient"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_positive("strike", "max_spot")
-
-    @property
-    def defaults(self) -> Settings:
-        return self._for_stencil(PAPER)
 
     @property
     def _frame(self) -> Frame:
@@ -37,6 +29,3 @@ class Backward(European, Parabolic):
     @property
     def _fixed(self) -> float:
         return self.strike
-
-    def _operator(self, grid: Grid) -> Operator:
-        return Diffusion(grid, self._frame, self.form, self.stencil, self.accuracy)

@@ -8,9 +8,9 @@ from opframe import Equation, Grid, Operator, SchemeWarning, Settings
 from opframe.arrays import Array
 from opframe.errors import require
 from problems.volatility.european.frame import Frame
-from problems.volatility.european.operators import Diffusion, Form, Hyperbolic, Taylor, Theta
+from problems.volatility.european.operators import Diffusion, Hyperbolic, Taylor, Theta
+from problems.volatility.european.parabolic import ParabolicEuropean
 from problems.volatility.european.square import PAPER, European
-from problems.volatility.problem import Parabolic
 
 Version = Literal["corrected", "printed"]
 
@@ -40,7 +40,7 @@ class OverStrikes(European):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forward(OverStrikes, Parabolic):
+class Forward(OverStrikes, ParabolicEuropean):
     """The parabolic forward equation for European implied volatility.
 
     s_T = s²k²/(2T) · (a²s_uu + 2ab·s_uv + b²s_vv) + (m′/m)·v·s_v + s/(2T), for s = Σ√T, where
@@ -48,13 +48,8 @@ class Forward(OverStrikes, Parabolic):
     ``operator=printed`` and ``picard=printed`` bring back two faults of the paper.
     """
 
-    form: Form = "gradient"
     operator: Version = "corrected"
     picard: Version = "corrected"
-
-    @property
-    def defaults(self) -> Settings:
-        return self._for_stencil(PAPER)
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
         _warn_if_printed(self.operator, "operator=printed leaves out the motion of the grid")

@@ -45,6 +45,18 @@ class Theta(Operator):
         super().__init__(grid)
         self.order, self.metzler = order, order == 1
         self._frame, self._upwind, self._lattice = frame, order, Lattice(grid)
+        self._chart, self._rates = self.chart()
+
+    def chart(self) -> tuple[Grid, Pair]:
+        """The coordinates to take differences in, and their derivatives in u and v.
+
+        They are roots of the prices, so that the differences are exact near the corner u = v = 0,
+        where s is linear in the prices. An error made there travels along the line k = 1 as a
+        ridge too narrow for any grid, and would cost half an order in the max norm.
+        """
+        u, v = self.grid.coordinates
+        chart = Grid(np.arctanh(np.sqrt(u)).ravel(), np.sqrt(v).ravel())
+        return chart, (0.5 / np.sqrt(u) / (1 - u), 0.5 / np.sqrt(v))
 
     def velocity(self, t: float, s: Array, k: Array, m: float) -> Pair:
         """The coefficients of s_u and of s_v/m."""
@@ -52,17 +64,15 @@ class Theta(Operator):
         return -theta, -theta
 
     def assemble(self, t: float, u: Array) -> dict[str, Term]:
-        lattice, point = self._lattice, self.grid.coordinates
+        point = self.grid.coordinates
         m = float(self._frame.stretch(t))
         along_u, along_put = self.velocity(t, u, self._frame.moneyness(t, *point), m)
         speeds = along_u, along_put / m + self._frame.drift(t, *point)[1]
         terms = {
-            name: upwind_difference(
-                lattice.cells, k, speed * lattice.density[k], order=self._upwind
-            )
+            name: upwind_difference(self._chart, k, speed * self._rates[k], order=self._upwind)
             for k, (name, speed) in enumerate(zip("xy", speeds, strict=True))
         }
-        return lattice.on_grid(terms | {"growth": Term(self.grid, {(0, 0): 1 / (2 * t)})})
+        return self._lattice.on_grid(terms | {"growth": Term(self.grid, {(0, 0): 1 / (2 * t)})})
 
 
 class Hyperbolic(Theta):
@@ -70,6 +80,10 @@ class Hyperbolic(Theta):
 
     The added term is zero on the exact solution. One factor s_Z is frozen.
     """
+
+    def chart(self) -> tuple[Grid, Pair]:
+        """The added term smooths the ridge away, and the grid's own cells then do best."""
+        return self._lattice.cells, self._lattice.density
 
     def velocity(self, t: float, s: Array, k: Array, m: float) -> Pair:
         along_u, along_put = super().velocity(t, s, k, m)

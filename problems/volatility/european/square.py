@@ -1,16 +1,15 @@
 """The domain, start and edge data that the European problems share."""
 
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from opframe import Axis, Dirichlet, Equation, Grid, Operator, SchemeWarning, Settings
+from opframe import Axis, Dirichlet, Equation, Grid, Operator, Settings
 from opframe.arrays import Array
 from opframe.errors import require
-from problems.volatility.european.asymptotes import large_strike, large_volatility
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.relaxation import relax
 from problems.volatility.lattice import Pair
@@ -31,7 +30,6 @@ class European(VolatilityProblem):
     compression: float = 20.0
     start_time: float = 0.01
     start: Literal["root", "relax"] = "root"
-    edges: Literal["root", "large-strike", "large-volatility"] = "root"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,12 +68,10 @@ class European(VolatilityProblem):
         )
         grid = self._grid(nodes)
         if self.start == "root":
-            initial = self._frame.exact(self.start_time, *grid.coordinates)
+            initial = self._edge(self.start_time, *grid.coordinates)
         else:
-            accuracy: Accuracy = getattr(self, "accuracy", "standard")
-            initial = relax(
-                grid, lambda u, v: self._edge(self.start_time, u, v), float(stretch[0]), accuracy
-            )
+            edge = partial(self._edge, self.start_time)
+            initial = relax(grid, edge, float(stretch[0]), self._accuracy)
         return Equation(
             self._operator(grid),
             initial,
@@ -102,21 +98,12 @@ class European(VolatilityProblem):
         )
 
     def _edge(self, t: float, u: Array, v: Array) -> Array:
-        s = self._frame.exact(t, u, v)
-        if self.edges == "root":
-            return s
-        formula, side = {
-            "large-strike": (large_strike, v == 1),
-            "large-volatility": (large_volatility, u == self.max_price),
-        }[self.edges]
-        asymptote = formula(u[side], self._frame.moneyness(t, u[side], v[side]))
-        if np.isnan(asymptote).all():
-            message = (
-                f"edges={self.edges} applies nowhere on this domain; the root solver stands in"
-            )
-            warnings.warn(message, SchemeWarning, stacklevel=1)
-        s[side] = np.where(np.isnan(asymptote), s[side], asymptote)
-        return s
+        """Edge data. They serve as start data too, so that the start has no jump at an edge."""
+        return self._frame.exact(t, u, v)
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return "standard"
 
     def _quotes(self, t: Array, x: Array, y: Array) -> Quotes:
         frame = self._frame

@@ -1,0 +1,46 @@
+"""What the forward and backward parabolic problems share."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Literal
+
+from opframe import Grid, Operator, SchemeWarning, Settings
+from opframe.arrays import Array
+from problems.volatility.european.asymptotes import large_strike, large_volatility
+from problems.volatility.european.operators import Diffusion, Form
+from problems.volatility.european.square import PAPER, European
+from problems.volatility.level_set import Accuracy
+from problems.volatility.problem import Parabolic
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParabolicEuropean(European, Parabolic):
+    """The level-set equation on the square of prices.
+
+    Only it can take asymptotic edge data: the first-order equations flow out through those edges.
+    """
+
+    form: Form = "gradient"
+    edges: Literal["root", "large-strike", "large-volatility"] = "root"
+
+    @property
+    def defaults(self) -> Settings:
+        return self._for_stencil(PAPER)
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return self.accuracy
+
+    def _operator(self, grid: Grid) -> Operator:
+        return Diffusion(grid, self._frame, self.form, self.stencil, self.accuracy)
+
+    def _edge(self, t: float, u: Array, v: Array) -> Array:
+        s = super()._edge(t, u, v)
+        if self.edges == "root":
+            return s
+        formula = large_strike if self.edges == "large-strike" else large_volatility
+        asymptote, weight = formula(u, self._frame.moneyness(t, u, v))
+        if weight.max() < 1e-9:
+            message = f"edges={self.edges} applies nowhere here, so the root solver stands in"
+            warnings.warn(message, SchemeWarning, stacklevel=1)
+        return s + weight * (asymptote - s)
