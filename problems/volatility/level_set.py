@@ -9,7 +9,7 @@ import numpy as np
 from opframe import Grid, Operator, Term
 from opframe.arrays import Array
 from problems.volatility.lattice import Lattice, Pair
-from problems.volatility.monotone import monotone
+from problems.volatility.monotone import monotone, smoothed
 
 Stencil = Literal["central", "monotone"]
 Accuracy = Literal["standard", "high"]
@@ -36,10 +36,11 @@ class LevelSet(Operator):
         """e and the drift."""
 
     def assemble(self, t: float, u: Array) -> dict[str, Term]:
-        (a, b), drift = self.geometry(t, u)
-        sigma = u / math.sqrt(2 * t)
+        s = smoothed(u) if self.metzler else u
+        (a, b), drift = self.geometry(t, s)
+        sigma = s / math.sqrt(2 * t)
         flow = self.lattice.flow((sigma * a, sigma * b), drift, 1 / (2 * t))
-        return monotone(self.grid, flow, u) if self.metzler else self.lattice.central(flow)
+        return monotone(self.grid, flow, s) if self.metzler else self.lattice.central(flow)
 
     def normal(self, s: Array) -> Pair:
         """A positive multiple of ∇s at each node.

@@ -1,9 +1,15 @@
-"""A wide stencil for a rank-one diffusion, with no negative weight off the diagonal."""
+"""A wide stencil for a rank-one diffusion, with no negative weight off the diagonal.
+
+Each node diffuses along the two lattice directions that bracket its own. That smears the solution
+across its level curves, where the equation has no diffusion. But s never stops rising across those
+curves, so a small drift along ∇s undoes the smear, and unlike a negative diffusion a drift can be
+carried by positive weights.
+"""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from opframe import Grid, Term
 from opframe.arrays import Array, Indices
@@ -11,99 +17,164 @@ from opframe.compiled.jit import inline, kernel
 from opframe.space.term import assembled
 from problems.volatility.lattice import Flow
 
+Arm: TypeAlias = tuple[int, int]
+Plane: TypeAlias = tuple[float, float]
+
+_REACH = 2  # In cells. Longer arms add parts and no accuracy, and shorter ones split badly.
+_LINES = [
+    (p, q)
+    for p in range(_REACH + 1)
+    for q in range(-_REACH, _REACH + 1)
+    if math.gcd(p, q) == 1 and (p, q) > (0, 0)
+]
+_CORRECTIONS = 2  # Each gains one order, as upwinding the last one smears a little in its turn.
+_UNRESOLVED = 0.003  # A third difference of ln s above this marks a feature only a few cells wide.
+_THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
+_TINY = 1e-100
+
+
+def smoothed(s: Array) -> Array:
+    """s without its ripples, to take the coefficients from.
+
+    A split step damps ripples too little, and through ∇s they would stall the Picard iteration.
+    """
+    f = np.log(np.maximum(s, _TINY))
+    return np.exp(_whittaker(_whittaker(f.T, f[[0, -1]].T).T, f[:, [0, -1]]), order="C")
+
 
 def monotone(grid: Grid, flow: Flow, s: Array) -> dict[str, Term]:
-    """One Metzler term per lattice direction. Together their rows sum to ``flow.growth``."""
-    radius = 2
-    lines = [(p, q) for p in range(radius + 1) for q in range(-radius, radius + 1)]
-    lines = [line for line in lines if math.gcd(*line) == 1 and line > (0, 0)]
-    slots = np.zeros((radius + 1, 2 * radius + 1), dtype=np.intp)
-    slots[tuple(np.transpose(lines))] = range(len(lines))
-    coefficients = np.array([np.broadcast_to(c, grid.shape) for c in (*flow.spread, *flow.drift)])
-    weights = np.zeros((len(lines), 3, *grid.shape))
-    _fill(coefficients, _shape(s), flow.growth, slots, weights)
+    """One Metzler term per lattice direction, for a positive s. The edge rows are empty.
+
+    The rows of their sum add up to ``flow.growth``, and on s it agrees with central differences.
+    The terms share the growth so that each alone is at rest on s if their sum is. Otherwise they
+    would be large and nearly cancel, which no splitting survives.
+    """
+    slots = np.zeros((_REACH + 1, 2 * _REACH + 1), dtype=np.intp)
+    slots[tuple(np.transpose(_LINES))] = range(len(_LINES))
+    fields = np.array([np.broadcast_to(each, grid.shape) for each in (*flow.spread, *flow.drift)])
+    weights = np.zeros((len(_LINES), 3, *grid.shape))
+    _fill(fields, float(flow.growth), s, slots, weights)
     return {
         f"along {(p, q)}": assembled(grid, {(p, q): ahead, (-p, -q): behind, (0, 0): own})
-        for (p, q), (ahead, behind, own) in zip(lines, weights, strict=True)
-        if own.any() or p + abs(q) == 1
+        for (p, q), (ahead, behind, own) in zip(_LINES, weights, strict=True)
+        if p * q == 0 or own.any()
     }
 
 
-def _shape(s: Array) -> Array:
-    """The first and second differences of ln s at the inner nodes: x, y, xx, xy and yy."""
-    f = np.log(np.maximum(s, 1e-100))
-    x, y = (f[2:] - f[:-2]) / 2, (f[:, 2:] - f[:, :-2]) / 2
-    second = np.array([np.diff(f[:, 1:-1], 2, 0), (x[:, 2:] - x[:, :-2]) / 2, np.diff(f[1:-1], 2)])
-    for _ in range(2):
-        second = uniform_filter(second, (1, 3, 3), mode="nearest")
-    return np.array([x[:, 1:-1], y[1:-1], *second])
+def _whittaker(f: Array, rim: Array) -> Array:
+    """The g that minimises Σ(g − f)² + Σ penalty·(Δ³g)² down each column, which keeps parabolas.
+
+    It smooths over √n/6 of n cells, but less where the edge data ``rim`` change abruptly.
+    """
+    from scipy.linalg import solveh_banded
+
+    width = math.sqrt(len(f)) / 6
+    roughness = np.abs(np.diff(rim, 3, axis=0)).max(axis=1) / _UNRESOLVED
+    penalty = 1 / (width**-6 + roughness**2)
+    bands = np.zeros((4, len(f)))
+    for k, band in enumerate(bands):
+        band[: len(f) - k] = np.convolve(
+            penalty, _THIRD_DIFFERENCE[k:] * _THIRD_DIFFERENCE[: 4 - k]
+        )
+    bands[0] += 1
+    return np.asarray(solveh_banded(bands, f, lower=True, check_finite=False))
 
 
 @inline
-def _bracket(a: float, b: float, wide: int, tall: int) -> tuple[int, int, int, int]:
+def _bracket(spread: Plane, wide: int, tall: int) -> tuple[Arm, Arm]:
+    """The closest arms within a box that lie clockwise and anticlockwise of a rightward spread.
+
+    Stern–Brocot descent. The two span one cell, so their determinant is 1.
+    """
+    a, b = spread
     p, q, m, n = 1, 0, 0, 1
     while p + m <= wide and q + n <= tall:
         if abs(b) * (p + m) > a * (q + n):
             p, q = p + m, q + n
         else:
             m, n = p + m, q + n
-    return (p, q, m, n) if b >= 0 else (m, -n, p, -q)
+    return ((p, q), (m, n)) if b >= 0 else ((m, -n), (p, -q))
 
 
 @inline
-def _room(weight: float, carried: float, wanted: float) -> float:
-    spare = max(2 * weight - (carried if wanted > 0 else -carried), 0.0)
+def _components(vector: Plane, first: Arm, second: Arm) -> Plane:
+    """A vector in the basis of two bracketing arms."""
+    x, y = vector
+    return x * second[1] - y * second[0], y * first[0] - x * first[1]
+
+
+@inline
+def _room(diffusion: float, carried: float, wanted: float) -> float:
+    """The share of a further drift that an arm can carry centrally, with both weights ≥ 0."""
+    spare = max(2 * diffusion - (carried if wanted > 0 else -carried), 0.0)
     return 1.0 if abs(wanted) <= spare else spare / abs(wanted)
 
 
+@inline
+def _carry(drift: Plane, spread: Plane, first: Arm, second: Arm, even: Array, odd: Array) -> None:
+    """Lay a drift on the two arms as far as their diffusion allows, and the rest upwind.
+
+    The part along the spread goes first. An arm's load vanishes with its diffusion, so nothing
+    jumps when the bracket changes.
+    """
+    (a, b), (c, d) = spread, drift
+    along = (a * c + b * d) / (a * a + b * b + _TINY)
+    one, two = _components((along * a, along * b), first, second)
+    share = min(_room(even[0], 0.0, one), _room(even[1], 0.0, two))
+    one, two, along = share * one, share * two, share * along
+    c, d = c - along * a, d - along * b
+    more_one, more_two = _components((c, d), first, second)
+    share = min(_room(even[0], one, more_one), _room(even[1], two, more_two))
+    odd[0], odd[1] = one + share * more_one, two + share * more_two
+    odd[2], odd[3] = (1 - share) * c, (1 - share) * d
+    even[2], even[3] = abs(odd[2]) / 2, abs(odd[3]) / 2
+
+
 @kernel
-def _fill(coefficients: Array, shape: Array, growth: float, slots: Indices, out: Array) -> None:
-    rows, columns = out.shape[2:]
-    radius = len(slots) - 1
+def _fill(fields: Array, growth: float, s: Array, slots: Indices, out: Array) -> None:
+    # A node has four arms, the bracket and the axes, with the weights even ± odd/2.
+    # Their first and second differences of s, over s, are rise and bend.
     even, odd, rise, bend = np.empty(4), np.empty(4), np.empty(4), np.empty(4)
+    rows, columns = s.shape
     for i in range(1, rows - 1):
         for j in range(1, columns - 1):
-            a, b = coefficients[0, i, j], coefficients[1, i, j]
-            c, d = coefficients[2, i, j], coefficients[3, i, j]
+            a, b, c, d = fields[0, i, j], fields[1, i, j], fields[2, i, j], fields[3, i, j]
             if a < 0:
                 a, b = -a, -b
-            wide, tall = min(radius, i, rows - 1 - i), min(radius, j, columns - 1 - j)
-            p, q, m, n = _bracket(a, b, wide, tall)
-            alpha, beta = max(a * n - b * m, 0.0), max(b * p - a * q, 0.0)
-            ratio = math.sqrt((m * m + n * n) / (p * p + q * q))
-            w1, w2 = alpha * (alpha + beta * ratio), beta * (beta + alpha / ratio)
-            arms = (p, q), (m, n), (1, 0), (0, 1)
+            wide, tall = min(_REACH, i, rows - 1 - i), min(_REACH, j, columns - 1 - j)
+            first, second = _bracket((a, b), wide, tall)
+            # These give (spread · ∇)² plus a diffusion at right angles to the arms' bisector.
+            alpha, beta = _components((a, b), first, second)
+            ratio = math.sqrt((second[0] ** 2 + second[1] ** 2) / (first[0] ** 2 + first[1] ** 2))
+            even[0], even[1] = alpha * (alpha + beta * ratio), beta * (beta + alpha / ratio)
 
-            x, y = shape[0, i - 1, j - 1], shape[1, i - 1, j - 1]
-            xx = shape[2, i - 1, j - 1] + x * x
-            xy = shape[3, i - 1, j - 1] + x * y
-            yy = shape[4, i - 1, j - 1] + y * y
-            steep = x * x + y * y + 1e-300
-            trust = min(1.0, math.sqrt(steep / (xx * xx + 2 * xy * xy + yy * yy + 1e-300)))
-            xx, xy, yy = trust * xx, trust * xy, trust * yy
-            for k, (e, f) in enumerate(arms):
-                rise[k], bend[k] = e * x + f * y, e * e * xx + 2 * e * f * xy + f * f * yy
-            target = a * a * xx + 2 * a * b * xy + b * b * yy + c * x + d * y
-            for _ in range(3):
-                along = (a * c + b * d) / (a * a + b * b + 1e-300)
-                along *= min(_room(w1, 0.0, along * alpha), _room(w2, 0.0, along * beta))
-                c1, c2 = along * alpha, along * beta
-                r1, r2 = c * n - d * m - c1, d * p - c * q - c2
-                share = min(_room(w1, c1, r1), _room(w2, c2, r2))
-                odd[0], odd[1] = c1 + share * r1, c2 + share * r2
-                odd[2], odd[3] = (1 - share) * (r1 * p + r2 * m), (1 - share) * (r1 * q + r2 * n)
-                even[0], even[1], even[2], even[3] = w1, w2, abs(odd[2]) / 2, abs(odd[3]) / 2
+            arms = first, second, (1, 0), (0, 1)
+            for k, (p, q) in enumerate(arms):
+                ahead, behind = s[i + p, j + q] / s[i, j], s[i - p, j - q] / s[i, j]
+                rise[k], bend[k] = (ahead - behind) / 2, ahead + behind - 2
+            x, y = rise[2], rise[3]
+            twist = s[i + 1, j + 1] + s[i - 1, j - 1] - s[i + 1, j - 1] - s[i - 1, j + 1]
+            central = a * a * bend[2] + a * b * twist / (2 * s[i, j]) + b * b * bend[3]
+            central += c * x + d * y
+
+            # Where s is flat no drift can help, and each correction stays below half of this.
+            limit = a * a + b * b + math.hypot(c, d) + _TINY
+            for _ in range(1 + _CORRECTIONS):
+                _carry((c, d), (a, b), first, second, even, odd)
                 rate = size = 0.0
                 for k in range(4):
                     rate += even[k] * bend[k] + odd[k] * rise[k]
                     size += even[k]
-                c, d = c - (rate - target) * x / steep, d - (rate - target) * y / steep
-            for k, (e, f) in enumerate(arms):
-                slot = slots[e, f if e else 1]
-                lean = odd[k] / 2 if e or f > 0 else -odd[k] / 2
+                excess = rate - central
+                push = excess / (x * x + y * y + (excess / limit) ** 2 + _TINY)
+                c, d = c - push * x, d - push * y
+
+            for k, (p, q) in enumerate(arms):
+                lean = odd[k] / 2 if p or q > 0 else -odd[k] / 2
                 ahead, behind = max(even[k] + lean, 0.0), max(even[k] - lean, 0.0)
-                part = even[k] / size if size else 0.25
-                own = part * growth + (part * rate - even[k] * bend[k] - odd[k] * rise[k])
-                out[slot, 0, i, j] += ahead
-                out[slot, 1, i, j] += behind
-                out[slot, 2, i, j] += own - ahead - behind
+                share = even[k] / size if size else 0.25
+                row_sum = share * (growth + rate) - even[k] * bend[k] - odd[k] * rise[k]
+                line = slots[p, q if p else 1]
+                out[line, 0, i, j] += ahead
+                out[line, 1, i, j] += behind
+                out[line, 2, i, j] += row_sum - ahead - behind
