@@ -1,0 +1,1 @@
+"""Ablation studies: one file in, a report out."""

@@ -1,0 +1,117 @@
+"""Runs on a Dask cluster.
+
+Each task hands its run to a `Sandbox`, as a local study does. So a run that hangs or crashes costs
+no Dask worker, and is held to the same time limit and thread caps.
+"""
+
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from opframe.errors import InputError, OpframeError
+from opframe.studies.sandbox import Abandoned, Json, Sandbox
+from opframe.studies.sources import package_digest
+
+_IN_FLIGHT = 2000  # Tasks known to the scheduler at one time.
+_IDLE = 10.0  # Seconds after which a Dask worker lets an unused sandbox go.
+
+_idle: dict[tuple[str, int], Sandbox] = {}
+_last_use: dict[tuple[str, int], object] = {}
+_lock = threading.Lock()
+
+
+def run_on_cluster(
+    jobs: Sequence[Json],
+    address: str,
+    setup: Json,
+    limit: float,
+    finish: Callable[[Json, Json], None],
+) -> None:
+    """Call ``finish(job, result)`` as each job ends. Dask reruns those of a worker that is lost."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask Distributed, in opframe's extra 'cluster'"
+        ) from None
+    try:
+        client = distributed.Client(address, set_as_default=False, timeout=15)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+    study, waiting, running = uuid.uuid4().hex, iter(jobs), dict[Any, Json]()
+    with client:
+        if not client.nthreads():
+            logging.getLogger("opframe").info(f"waiting for a worker to join {address}")
+        finished = distributed.as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for job in islice(waiting, count):
+                key = f"opframe-{study}{job['key']}"
+                future = client.submit(_task, _Parcel(study, setup, job, limit), key=key)
+                running[future] = job
+                finished.add(future)
+
+        submit(_IN_FLIGHT)
+        for future in finished:
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                result = {"status": "crashed", "reason": "each Dask worker that took it died"}
+            except (CancelledError, OSError) as error:
+                message = f"lost the scheduler at {address}; the same command resumes the study"
+                raise OpframeError(message) from error
+            finish(running.pop(future), result)
+            future.release()
+            submit(1)
+
+
+class _Parcel:
+    """A task's arguments, in a form that Dask will not search for keys and nested tasks."""
+
+    def __init__(self, study: str, setup: Json, job: Json, limit: float) -> None:
+        self.study, self.setup, self.job, self.limit = study, setup, job, limit
+
+
+def _task(parcel: _Parcel) -> Json:
+    import distributed
+
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    with _sandbox(parcel) as sandbox:
+        try:
+            return sandbox.ask(parcel.job, parcel.limit, lambda: task.state != "cancelled")
+        except Abandoned:  # The client has gone. Should Dask want the task again, it starts anew.
+            raise distributed.Reschedule from None
+
+
+@contextmanager
+def _sandbox(parcel: _Parcel) -> Iterator[Sandbox]:
+    """This thread's sandbox, which stays warm between tasks and ends soon after the last."""
+    owner, use = (parcel.study, threading.get_ident()), object()
+    with _lock:
+        sandbox, _last_use[owner] = _idle.pop(owner, None), use
+    if sandbox is None:
+        for name, digest in parcel.setup["packages"].items():
+            if package_digest(name) != digest:
+                raise InputError(f"a Dask worker lacks this machine's version of {name}")
+        sandbox = Sandbox(parcel.setup)
+
+    def expire() -> None:
+        with _lock:
+            if _last_use.get(owner) is use:
+                del _last_use[owner]
+                _idle.pop(owner).close()
+
+    try:
+        yield sandbox
+    finally:
+        _idle[owner] = sandbox
+        timer = threading.Timer(_IDLE, expire)
+        timer.daemon = True
+        timer.start()

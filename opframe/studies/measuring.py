@@ -1,0 +1,214 @@
+"""One run, inside a worker: checking its configuration, and measuring it."""
+
+import re
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from opframe.core.problem import Problem
+from opframe.errors import DivergenceError, OpframeError, unknown
+from opframe.marching.solving import settings_for, solve
+from opframe.parameters import parameters_of
+from opframe.registry import KINDS, create, describe, find, parse
+from opframe.results.solution import Solution
+from opframe.studies.study import OPTIONS, SCHEMES
+
+Json = dict[str, Any]
+
+_BASES: dict[str, Any] = {kind: base for base, kind in KINDS.items()}
+_SHORT = 2.0  # Seconds. Beside a longer solve, first imports are too small to repeat it for.
+_FROM_SUMMARY = (
+    *("max_error", "l2_error", "steps", "mean_iterations", "most_iterations"),
+    *("unconverged_steps", "minimum", "norm_growth"),
+)
+
+
+class Mistake(Exception):
+    """A setting that cannot be used. Its arguments are the key and the reason."""
+
+
+class Clock(event.Listener):  # type: ignore[misc]
+    """Adds up the time that Numba spends compiling or loading, and tells the time limit of it."""
+
+    def __init__(self, signal: Callable[[str], None]) -> None:
+        self.signal = signal
+        self.compiling = 0.0
+        self._starts: list[float] = []
+        event.register("numba:compiler_lock", self)
+
+    def on_start(self, started: object) -> None:
+        if not self._starts:
+            self.signal("pause")
+        self._starts.append(time.perf_counter())
+
+    def on_end(self, ended: object) -> None:
+        began = self._starts.pop()
+        if not self._starts:
+            self.compiling += time.perf_counter() - began
+            self.signal("resume")
+
+
+def resolve(settings: Json) -> Json:
+    """The full configuration of a run, and which of the given settings only repeat a default."""
+    problem, options, arguments = _build(settings)
+    with _blame("nodes"):
+        full = settings_for(problem, options)
+    cls: type = type(problem)
+    known = parameters_of(cls)
+    return {
+        "options": {
+            "stepper": describe(full.stepper),
+            "splitting": describe(full.splitting),
+            "nodes": list(full.nodes),
+            "max_iterations": int(full.max_iterations),
+            **{key: float(getattr(full, key)) for key in ("dt", "until", "tolerance")},
+        },
+        "parameters": {
+            name: _plain(getattr(problem, name)) for name in known if hasattr(problem, name)
+        },
+        "redundant": [
+            name
+            for name, value in arguments.items()
+            if _plain(known[name][1]) == value and "(" not in settings["problem"]
+        ],
+        "declared_order": _plain(getattr(full.stepper, "order", None)),
+        "has_reference": type(problem).reference is not Problem.reference,
+    }
+
+
+def measure(job: Json, clock: Clock) -> Json:
+    """A run's status and its measurements, whatever it raises."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = {"status": "ok", **_measure(job, clock)}
+        except DivergenceError as error:
+            result = {"status": "diverged", "reason": str(error)}
+        except BaseException as error:
+            result = {"status": "error", "reason": explain(error)}
+    notes = list(dict.fromkeys(str(each.message) for each in caught))
+    return result | {"warnings": "; ".join(notes[:5])}
+
+
+def explain(error: BaseException) -> str:
+    """An error in one line, with the place that raised it unless opframe did so on purpose."""
+    if isinstance(error, OpframeError):
+        return str(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    message = str(error)[:1000]
+    return f"{type(error).__name__}: {message} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _measure(job: Json, clock: Clock) -> Json:
+    problem, options, _ = _build(job["settings"])
+    compiled_before, timings = clock.compiling, list[tuple[float, float]]()
+    for attempt in range(job["repeats"] + 1):
+        clock.signal("restart")
+        compiled, modules, cpu = clock.compiling, len(sys.modules), time.process_time()
+        solution = solve(problem, times=(), **options)
+        lost = clock.compiling - compiled
+        cold = lost > 0 or len(sys.modules) > modules
+        if not (attempt == 0 and cold and solution.seconds - lost < _SHORT):
+            timings.append((solution.seconds - lost, max(time.process_time() - cpu - lost, 0)))
+        if len(timings) == job["repeats"]:
+            break
+    compile_seconds = clock.compiling - compiled_before
+    clock.signal("restart")
+    summary, report = solution.summary(), solution.metzler
+    errors = {"against": "reference"}
+    if job["against"] == "finer" or summary["max_error"] is None:
+        errors = _against_finer(solution, options, job["refine"])
+    return {
+        **{key: summary[key] for key in _FROM_SUMMARY},
+        **errors,
+        "seconds": min(wall for wall, _ in timings),
+        "cpu_seconds": min(cpu for _, cpu in timings),
+        "compile_seconds": compile_seconds,
+        "metzler": report.is_metzler,
+        "metzler_worst_entry": float(report.worst_entry),
+        "metzler_faulty_share": float(report.faulty_share),
+        "largest_row_sum": float(report.largest_row_sum),
+    }
+
+
+def _against_finer(solution: Solution, options: Json, refine: str) -> Json:
+    """Errors against the same scheme with a quarter of the step, and perhaps half the spacing."""
+    assert solution.problem
+    grid, finer = solution.grid, options | {"dt": solution.settings["dt"] / 4}
+    if refine == "all":
+        finer["nodes"] = [2 * count - 1 for count in grid.shape]
+    try:
+        fine = solve(solution.problem, times=(), **finer)
+        truth = fine.values[-1]
+        if refine == "all":
+            truth = fine.interpolate(fine.times[-1], *grid.coordinates, outside="nan")
+    except (OpframeError, MemoryError) as error:
+        warnings.warn(f"no error is known, since the finer run failed: {error}", stacklevel=1)
+        return {"against": "", "max_error": None, "l2_error": None}
+    known = ~np.isnan(truth)
+    difference = (solution.values[-1] - truth)[known]
+    return {
+        "against": "finer run",
+        "max_error": float(np.abs(difference).max()),
+        "l2_error": float(np.linalg.norm(difference) / (np.linalg.norm(truth[known]) or 1)),
+    }
+
+
+def _build(settings: Json) -> tuple[Problem, Json, Json]:
+    """The problem, the options of `solve`, and the problem's arguments."""
+    arguments: dict[str, Json] = {kind: {} for kind in SCHEMES}
+    keys: dict[str, dict[str, str]] = {kind: {} for kind in SCHEMES}
+    for key in settings:
+        if key not in OPTIONS:
+            kind, _, name = key.rpartition(".")
+            if (kind := kind or "problem") not in SCHEMES:
+                raise Mistake(key, str(unknown("key", key, [f"{k}.{name}" for k in SCHEMES])))
+            arguments[kind][name], keys[kind][name] = settings[key], key
+    problem = _create("problem", settings["problem"], arguments["problem"], keys["problem"])
+    options = {key: settings[key] for key in OPTIONS[1:] if key in settings}
+    for kind in SCHEMES[1:]:
+        spec = options.get(kind) or getattr(problem.defaults, kind)
+        if kind in options or arguments[kind]:
+            text = spec if isinstance(spec, str) else describe(spec)
+            options[kind] = _create(kind, text, arguments[kind], keys[kind])
+    return problem, options, arguments["problem"]
+
+
+def _create(kind: str, spec: str, arguments: Json, keys: Mapping[str, str]) -> Any:
+    with _blame(kind):
+        cls: type = find(_BASES[kind], parse(spec)[0])
+        known = parameters_of(cls)
+    for name in arguments:
+        if name not in known:
+            valid = [*known, *OPTIONS] if keys[name] == name else known
+            raise Mistake(keys[name], str(unknown(f"key for {parse(spec)[0]}", name, valid)))
+    with _blame(kind, keys):
+        return create(_BASES[kind], spec, arguments)
+
+
+@contextmanager
+def _blame(key: str, suspects: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Lay an error at the first of ``suspects`` that its message names, or else at ``key``."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        message, suspects = explain(error), suspects or {}
+        named = [suspects[word] for word in re.findall(r"\w+", message) if word in suspects]
+        raise Mistake(named[0] if named else key, message) from error
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON can hold it."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value if isinstance(value, str | int | float | None) else describe(value)

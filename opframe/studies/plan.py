@@ -1,0 +1,104 @@
+"""From a study's cases to jobs: checked, and keyed by all that decides their results."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from opframe.errors import InputError
+from opframe.registry import parse
+from opframe.studies.sandbox import Json, Sandbox
+from opframe.studies.sources import Sources, digest
+from opframe.studies.study import OPTIONS, SCHEMES, Case, Study
+
+_BATCH = 500
+_LOADING = 120.0  # Seconds allowed for importing and creating the classes of one run.
+
+
+class Plan:
+    """``rows`` are the runs as the table lists them, and ``jobs`` the distinct ones, by key."""
+
+    def __init__(self, study: Study, cases: Sequence[Case], folder: Path) -> None:
+        self._study, self._cases, self._sources = study, cases, Sources(folder)
+        self._settings = [
+            {key: self._portable(value, case.places[key]) for key, value in case.settings.items()}
+            for case in cases
+        ]
+        self.rows: list[Json] = []
+        self.jobs: dict[str, Json] = {}
+
+    @property
+    def setup(self) -> Json:
+        """What a worker needs before its first job."""
+        sources = self._sources
+        folders = [str(Path(source.path).parent) for source in sources.modules.values()]
+        return {
+            "modules": sources.modules,
+            "packages": sources.packages,
+            "folder": str(sources.folder),
+            "path": [os.path.abspath(each) for each in (*sys.path, *folders, str(sources.folder))],
+        }
+
+    def resolve(self, sandbox: Sandbox) -> None:
+        """Have a worker create every class, so that mistakes show before anything runs."""
+        rows = {}
+        for start in range(0, len(self._cases), _BATCH):
+            reply = sandbox.ask({"resolve": self._settings[start : start + _BATCH]}, _LOADING)
+            if "reason" in reply:
+                raise InputError(f"cannot load its classes: {reply['reason']}")
+            for index, answer in enumerate(reply["answers"], start):
+                case = self._cases[index]
+                if "mistake" in answer:
+                    key, reason = answer["mistake"]
+                    raise InputError(f"{case.places.get(key, key)}: {self.readable(reason)}")
+                row = self._row(case, self._settings[index], answer)
+                rows[case.experiment, case.scheme, row["key"]] = row
+        self.rows = list(rows.values())
+
+    def readable(self, message: str) -> str:
+        """A worker's message, with the user's files under their own names."""
+        modules = self._sources.modules
+        return re.sub(
+            r"_study_\w{20}",
+            lambda name: Path(modules[name[0]].path).name if name[0] in modules else name[0],
+            message,
+        )
+
+    def _portable(self, value: Any, place: str) -> Any:
+        try:
+            return self._sources.portable(value) if isinstance(value, str) else value
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from error
+
+    def _row(self, case: Case, settings: Json, answer: Json) -> Json:
+        given, options = case.settings, answer["options"]
+        refine = case.refine if case.against == "finer" or not answer["has_reference"] else "all"
+        job = {"against": case.against, "refine": refine, "repeats": self._study.repeats}
+        # Defaults are filled in, so that a run is the same run whether or not it spells them out.
+        chosen = options | {key: given[key] for key in SCHEMES if key in given}
+        chosen |= {k: v for k, v in given.items() if k not in (*OPTIONS, *answer["redundant"])}
+        specs = [value for value in chosen.values() if isinstance(value, str)]
+        key = digest(sorted(chosen.items()), job, self._sources.digest(specs))
+        self.jobs.setdefault(key, job | {"key": key, "settings": settings})
+        schemes = {kind: _spelled(kind, given, options) for kind in SCHEMES[1:]}
+        return {
+            "experiment": case.experiment,
+            "scheme": case.scheme,
+            "key": key,
+            "problem": given["problem"],
+            **options | schemes,
+            "parameters": answer["parameters"],
+            "declared_order": answer["declared_order"],
+        }
+
+
+def _spelled(kind: str, given: Json, options: Json) -> str:
+    """A scheme as one spec. The worker's description would not say where a user's class is."""
+    if ":" not in given.get(kind, ""):
+        return str(options[kind])
+    name, positional, named = parse(given[kind])
+    named |= {key.partition(".")[2]: v for key, v in given.items() if key.startswith(f"{kind}.")}
+    arguments = [*positional, *(f"{key}={value}" for key, value in named.items())]
+    return f"{name}({', '.join(arguments)})" if arguments else name

@@ -1,0 +1,274 @@
+"""What a study file means: experiments, their factors, and the runs that those make."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+from opframe.errors import InputError, require, unknown
+from opframe.studies.document import Document
+
+FORMAT_VERSION = 1
+SCHEMES = ("problem", "stepper", "splitting")
+RESOLUTION = ("nodes", "dt")
+OPTIONS = (*SCHEMES, *RESOLUTION, "until", "tolerance", "max_iterations")
+
+_SHARED = ("title", "description", "against", "baseline", "cross", "vary")
+_STUDY = (*_SHARED, "version", "time_limit", "repeats", "extras", "experiment")
+_AGAINST = ("reference", "finer")
+
+
+class Level(NamedTuple):
+    """Some settings, with the place in the file of each, and their share of a scheme's label."""
+
+    settings: dict[str, Any]
+    places: dict[str, str]
+    label: str = ""
+
+
+class Case(NamedTuple):
+    """One run as the file asks for it."""
+
+    experiment: str
+    scheme: str
+    settings: dict[str, Any]
+    places: dict[str, str]
+    against: str
+    refine: str
+    """What a finer run refines: ``dt``, or ``all``."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    description: str
+    against: str
+    baseline: Level
+    factors: list[list[Level]]
+    """Crossed with each other. The last holds the baseline and each change to it."""
+
+    def cases(self) -> Iterator[Case]:
+        varied = {key for factor in self.factors for level in factor for key in level.settings}
+        refine = "dt" if varied.intersection(RESOLUTION) == {"dt"} else "all"
+        for levels in product(*self.factors):
+            settings, places = dict(self.baseline.settings), dict(self.baseline.places)
+            for level in levels:
+                settings |= level.settings
+                places |= level.places
+            require("problem" in settings, 'baseline.problem: name one, as in problem = "forward"')
+            scheme = ", ".join(level.label for level in levels if level.label) or "baseline"
+            yield Case(self.title, scheme, settings, places, self.against, refine)
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    description: str
+    time_limit: float
+    repeats: int
+    extras: str
+    experiments: list[Experiment]
+
+    def cases(self, max_runs: int) -> list[Case]:
+        count = sum(math.prod(map(len, each.factors)) for each in self.experiments)
+        require(
+            count <= max_runs,
+            f"it has {count:,} runs, over the limit of {max_runs:,}; --max-runs lifts the limit",
+        )
+        return [case for experiment in self.experiments for case in experiment.cases()]
+
+
+def interpret(document: Document) -> Study:
+    """Check a study's form. Whether its names exist is for a worker to say."""
+    content = document.content
+    version = _count("version", content.get("version", 1))
+    require(
+        version <= FORMAT_VERSION,
+        f"its version {version} is newer than {FORMAT_VERSION}; upgrade opframe",
+    )
+    _known("", content, _STUDY)
+    title = _text("title", content.get("title", document.name.removesuffix(".toml")))
+    tables = content.get("experiment", [])
+    require(isinstance(tables, list), "experiment: write [[experiment]], in double brackets")
+    for key in ("cross", "vary") if tables else ():
+        require(key not in content, f"{key}: beside [[experiment]], write [experiment.{key}]")
+    experiments = [
+        _experiment(f"experiment[{number}].", table, content, f"Experiment {number}")
+        for number, table in enumerate(tables, 1)
+    ]
+    if not experiments:
+        only = {key: content.get(key, {}) for key in ("cross", "vary")}
+        experiments = [_experiment("", only, content, title)]
+    _distinct("experiment", "title", [each.title for each in experiments])
+    limit = content.get("time_limit", 600)
+    require(
+        _is_number(limit) and limit > 0,
+        f"time_limit: expected a positive number of seconds, not {limit!r}",
+    )
+    return Study(
+        title,
+        _text("description", content.get("description", "")),
+        min(float(limit), 1e9),
+        _count("repeats", content.get("repeats", 1)),
+        _text("extras", content.get("extras", "")),
+        experiments,
+    )
+
+
+def _experiment(place: str, table: Any, study: Mapping[str, Any], title: str) -> Experiment:
+    _known(place, _table(place.rstrip("."), table), _SHARED)
+    against = table.get("against", study.get("against", "reference"))
+    if against not in _AGAINST:
+        raise InputError(f"{place}against: {unknown('choice', str(against), _AGAINST)}")
+    shared = _level("baseline", study.get("baseline", {}))
+    own = _level(f"{place}baseline", table.get("baseline", {}))
+    baseline = Level(shared.settings | own.settings, shared.places | own.places)
+
+    factors = _factors(f"{place}cross", table.get("cross", {}), crossed=True)
+    varied = _factors(f"{place}vary", table.get("vary", {}), crossed=False)
+    changes = [
+        level
+        for factor in varied
+        for level in factor
+        if not all(baseline.settings.get(k, ...) == v for k, v in level.settings.items())
+    ]
+    factors.append([Level({}, {}), *changes])
+    owners: dict[str, str] = {}
+    for factor in factors:
+        places = {key: where for level in factor for key, where in level.places.items()}
+        for key in places.keys() & owners:
+            raise InputError(f"{places[key]}: {key} is already set by {owners[key]}")
+        owners |= places
+    _distinct(f"{place}vary", "label", [level.label for level in changes if level.label])
+    return Experiment(
+        _text(f"{place}title", table.get("title", title)),
+        _text(f"{place}description", table.get("description", "")),
+        against,
+        baseline,
+        factors,
+    )
+
+
+def _factors(place: str, table: Any, *, crossed: bool) -> list[list[Level]]:
+    factors = []
+    for name, values in _flat(_table(place, table)).items():
+        where = f"{place}.{name}"
+        require(
+            isinstance(values, list) and values,
+            f"{where}: expected a list of one or more values, not {values!r}",
+        )
+        levels = [
+            _labelled(f"{where}[{number}]", value, crossed)
+            if isinstance(value, dict)
+            else _labelled(place, {name: value}, crossed)
+            for number, value in enumerate(values, 1)
+        ]
+        _distinct(where, "value", [level.label or str(level.settings) for level in levels])
+        factors.append(levels)
+    return factors
+
+
+def _labelled(place: str, table: dict[str, Any], crossed: bool) -> Level:
+    settings, places, _ = _level(place, {k: v for k, v in table.items() if k != "label"})
+    if settings and settings.keys() <= set(RESOLUTION):
+        return Level(settings, places)  # The same scheme at another resolution.
+    words = [
+        value if crossed and key in SCHEMES else f"{key}={value}"
+        for key, value in settings.items()
+        if key not in RESOLUTION
+    ]
+    return Level(settings, places, _text(f"{place}.label", table.get("label", ", ".join(words))))
+
+
+def _level(place: str, table: Any) -> Level:
+    flat = _flat(_table(place, table))
+    places = {key: f"{place}.{key}" for key in flat}
+    return Level({key: _setting(places[key], key, value) for key, value in flat.items()}, places)
+
+
+def _setting(place: str, key: str, value: Any) -> Any:
+    if key == "nodes":
+        return _nodes(place, value)
+    if key in OPTIONS:
+        require(not isinstance(value, list), f"{place}: a list of values goes in [cross] or [vary]")
+    if key in SCHEMES:
+        require(
+            isinstance(value, str),
+            f'{place}: expected a name in quotes, or "file.py:Class", not {value!r}',
+        )
+    elif key == "max_iterations":
+        _count(place, value)
+    elif key in OPTIONS:
+        require(
+            _is_number(value) and math.isfinite(value), f"{place}: expected a number, not {value!r}"
+        )
+        require(key != "dt" or value > 0, f"{place}: must be positive, not {value}")
+        require(key != "tolerance" or value >= 0, f"{place}: cannot be negative, as {value} is")
+        return float(value)
+    else:
+        require(_is_plain(value), f"{place}: expected text, a finite number or a list, not {value}")
+    return value
+
+
+def _nodes(place: str, value: Any) -> list[int]:
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,18}(\s*[xX×]\s*[0-9]{1,18})*", value):
+        return [int(count) for count in re.split("[xX×]", value)]
+    counts = value if isinstance(value, list) else [value]
+    require(
+        counts and all(type(count) is int for count in counts),
+        f'{place}: expected whole numbers like "200x100", not {value!r}',
+    )
+    return counts
+
+
+def _flat(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads ``stepper.theta = 1`` as a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if key in SCHEMES and isinstance(value, dict):
+            flat |= {f"{key}.{inner}": each for inner, each in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _known(place: str, table: Mapping[str, Any], valid: Collection[str]) -> None:
+    for key in table:
+        require(key not in OPTIONS, f"{place}{key}: this goes in [baseline], [cross] or [vary]")
+        if key not in valid:
+            raise InputError(f"{place}{key}: {unknown('key', key, valid)}")
+
+
+def _distinct(place: str, what: str, names: list[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        require(name not in seen, f"{place}: the {what} {name} comes twice")
+        seen.add(name)
+
+
+def _table(place: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{place}: expected a table, not {value!r}")
+    return value
+
+
+def _text(place: str, value: Any) -> str:
+    require(isinstance(value, str), f"{place}: expected text in quotes, not {value!r}")
+    return str(value).strip()
+
+
+def _count(place: str, value: Any) -> int:
+    require(type(value) is int and value >= 1, f"{place}: expected 1, 2, 3 ..., not {value!r}")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) < 2**63)
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | bool | None) or (_is_number(value) and math.isfinite(value))

@@ -1,0 +1,103 @@
+"""The stored runs as one table, with fitted orders of convergence."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from opframe.arrays import Array
+from opframe.studies.store import FORMAT_VERSION, Json, Store
+
+Direction = Literal["space", "time"]
+DIRECTIONS: tuple[Direction, ...] = "space", "time"
+
+_COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(("experiment", "scheme", "status", "reason"), str),
+    **dict.fromkeys(("problem", "stepper", "splitting", "nodes"), str),
+    **dict.fromkeys(("dt", "until", "tolerance"), float),
+    "max_iterations": "Int64",
+    **dict.fromkeys(("max_error", "l2_error"), float),
+    "against": str,
+    **dict.fromkeys(("order_in_space", "order_in_time", "declared_order"), float),
+    **dict.fromkeys(("seconds", "cpu_seconds", "compile_seconds"), float),
+    "steps": "Int64",
+    "mean_iterations": float,
+    **dict.fromkeys(("most_iterations", "unconverged_steps"), "Int64"),
+    **dict.fromkeys(("minimum", "norm_growth"), float),
+    "metzler": "boolean",
+    **dict.fromkeys(("metzler_worst_entry", "metzler_faulty_share", "largest_row_sum"), float),
+    "warnings": str,
+}
+PACKAGES = ("opframe", "python", "numpy", "scipy", "numba")
+_LAST: dict[str, Any] = {
+    **{f"{name}_version": str for name in PACKAGES},
+    "key": str,
+    "format_version": int,
+}
+
+
+def tabulate(store: Store) -> pd.DataFrame:
+    """A row for each run. The problems' parameters stand between the results and the versions."""
+    rows = [_row(row, store.result(row["key"])) for row in store.manifest()["rows"]]
+    parameters = dict.fromkeys(key for row in rows for key in row if key not in _COLUMNS | _LAST)
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, *parameters, *_LAST]).astype(_COLUMNS | _LAST)
+    for direction in DIRECTIONS:
+        orders = np.full(len(table), np.nan)
+        for runs in refinements(table, direction):
+            orders[runs.index] = _order(runs, direction)
+        table[f"order_in_{direction}"] = orders
+    return table
+
+
+def refinements(table: pd.DataFrame, direction: Direction) -> Iterator[pd.DataFrame]:
+    """Each set of runs that differ only in their grids, or only in their steps.
+
+    Where a scheme's step changes with its grid, they form one refinement in space.
+    """
+    moving, fixed = ("nodes", "dt") if direction == "space" else ("dt", "nodes")
+    scheme = ["experiment", "scheme"]
+    separate = table.groupby([*scheme, fixed])[moving].transform("nunique") > 1
+    for _, runs in table[separate].groupby([*scheme, fixed], sort=False):
+        yield runs
+    if direction == "space":
+        linked = ~separate.groupby([table[key] for key in scheme]).transform("any")
+        linked &= table.groupby(scheme)["nodes"].transform("nunique") > 1
+        for _, runs in table[linked].groupby(scheme, sort=False):
+            yield runs
+
+
+def fineness(runs: pd.DataFrame, direction: Direction) -> Array:
+    """The number of steps, or the mean number of cells along the axes that are refined."""
+    if direction == "time":
+        return runs["steps"].to_numpy(float, na_value=np.nan)
+    cells = np.maximum(np.array([nodes.split("x") for nodes in runs["nodes"]], float) - 1, 1)
+    refined = np.ptp(cells, axis=0) > 0
+    return np.asarray(np.exp(np.log(cells[:, refined if refined.any() else ~refined]).mean(axis=1)))
+
+
+def _order(runs: pd.DataFrame, direction: Direction) -> float:
+    """p in error ∝ hᵖ, by least squares. It is negative if refining makes the error grow."""
+    error, counts = runs["max_error"].to_numpy(), fineness(runs, direction)
+    usable = np.isfinite(error) & (error > 0)
+    if len(set(counts[usable])) < 2:
+        return np.nan
+    return -float(np.polyfit(np.log(counts[usable]), np.log(error[usable]), 1)[0])
+
+
+def _row(planned: Json, result: Json | None) -> Json:
+    known = (result or {"status": "pending"}) | planned
+    known |= {f"{name}_version": value for name, value in known.get("versions", {}).items()}
+    known |= {"nodes": "x".join(map(str, known["nodes"])), "format_version": FORMAT_VERSION}
+    fixed = _COLUMNS | _LAST
+    row = {key: known.get(key, "" if kind is str else None) for key, kind in fixed.items()}
+    for name, value in known["parameters"].items():
+        cell = json.dumps(value) if isinstance(value, list) else value
+        row[f"problem.{name}" if name in fixed else name] = cell
+    return {key: _encodable(value) for key, value in row.items()}
+
+
+def _encodable(value: object) -> object:
+    """A message can hold half of a surrogate pair, which no file can."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value

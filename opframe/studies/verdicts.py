@@ -1,0 +1,136 @@
+"""The tables of one experiment: what held for each scheme, what failed, and every run."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from opframe.studies.sections import Cell, Table, number
+from opframe.studies.table import DIRECTIONS, Direction, refinements
+
+MOST_ROWS = 500
+_ORDER_SLACK = 0.25
+_ROUNDING = 1e-12
+
+
+def representatives(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each scheme's run at the resolution that most schemes share, the finest on a tie."""
+    resolutions = list(zip(runs["nodes"], runs["dt"], strict=True))
+    shared = Counter(resolutions)
+    ranks = [(shared[nodes, dt], _size(nodes), -dt) for nodes, dt in resolutions]
+    best = runs.iloc[sorted(range(len(runs)), key=ranks.__getitem__, reverse=True)]
+    return best.drop_duplicates("scheme").set_index("scheme").reindex(runs["scheme"].unique())
+
+
+def main_refinements(runs: pd.DataFrame, direction: Direction) -> dict[str, pd.DataFrame]:
+    """Each scheme's longest refinement; on a tie, the one that is finest in the other direction."""
+
+    def rank(series: pd.DataFrame) -> tuple[int, int, float]:
+        return series["max_error"].count(), _size(series["nodes"].iloc[0]), -series["dt"].min()
+
+    found = {s["scheme"].iloc[0]: s for s in sorted(refinements(runs, direction), key=rank)}
+    return {scheme: found[scheme] for scheme in runs["scheme"].unique() if scheme in found}
+
+
+def what_held(runs: pd.DataFrame) -> tuple[Table, str]:
+    """A row for each scheme, and a note on how to read it."""
+    shown = representatives(runs)
+    series = {each: main_refinements(runs, each) for each in DIRECTIONS}
+    resolutions = {scheme: _resolution(run) for scheme, run in shown.iterrows()}
+    alike = len(set(resolutions.values())) == 1
+    rows = []
+    for scheme, own in runs.groupby("scheme", sort=False):
+        run, done = shown.loc[str(scheme)], own[own["status"] == "ok"]
+        failed = " and ".join(own["status"][own["status"] != "ok"].unique())
+        row = {
+            "Scheme": Cell(str(scheme)),
+            "Finished": Cell(f"{len(done)}/{len(own)}" if len(done) else failed, not failed),
+        }
+        if not alike:
+            row["At"] = Cell(resolutions[scheme])
+        row |= {
+            "Max error": Cell(number(run["max_error"], ".2e")),
+            "L² error": Cell(number(run["l2_error"], ".2e")),
+            "Seconds": Cell(number(run["seconds"], ".3g")),
+        }
+        for direction, found in series.items():
+            if found:
+                row[f"Order in {direction}"] = _order(found.get(str(scheme)), direction)
+        rows.append(row | _properties(done))
+        if len(rows) == MOST_ROWS:
+            break
+    against = " or ".join(f"the {each}" for each in runs["against"].unique() if each)
+    note = (
+        (f"Errors and times are for {next(iter(resolutions.values()))}. " if alike else "")
+        + (f"Errors are against {against}. " if against else "")
+        + (f"Only the first {MOST_ROWS} schemes are shown." if len(shown) > MOST_ROWS else "")
+    )
+    return Table(list(rows[0]), [list(row.values()) for row in rows]), note.strip()
+
+
+def failures(runs: pd.DataFrame) -> Table | None:
+    failed = runs[runs["status"] != "ok"].head(MOST_ROWS)
+    rows = [
+        [
+            Cell(run["scheme"]),
+            Cell(_resolution(run)),
+            Cell(run["status"], False),
+            Cell(run["reason"]),
+        ]
+        for _, run in failed.iterrows()
+    ]
+    return Table(["Scheme", "At", "Status", "Reason"], rows, frozenset({0, 3})) if rows else None
+
+
+def every_run(runs: pd.DataFrame) -> Table:
+    columns = {
+        "Scheme": ("scheme", ""),
+        "Nodes": ("nodes", ""),
+        "dt": ("dt", "g"),
+        "Status": ("status", ""),
+        "Max error": ("max_error", ".2e"),
+        "L² error": ("l2_error", ".2e"),
+        "Seconds": ("seconds", ".3g"),
+        "Compiling": ("compile_seconds", ".2f"),
+        "Iterations": ("mean_iterations", ".2f"),
+        "Warnings": ("warnings", ""),
+    }
+    rows = [
+        [Cell(number(run[key], form)) for key, form in columns.values()]
+        for _, run in runs.head(MOST_ROWS).iterrows()
+    ]
+    return Table(list(columns), rows, frozenset({0, len(columns) - 1}))
+
+
+def _properties(done: pd.DataFrame) -> dict[str, Cell]:
+    names = "Picard converged", "Stayed ≥ 0", "Norm did not grow", "Metzler"
+    if done.empty:
+        return dict.fromkeys(names, Cell("–"))
+    least, growth = done["minimum"].min(), done["norm_growth"].max()
+    metzler, faulty = bool(done["metzler"].all()), done["metzler_faulty_share"].max()
+    cells = (
+        Cell(f"{done['mean_iterations'].max():.1f}", not done["unconverged_steps"].any()),
+        Cell(number(least, ".1e") if least else "0", bool(least >= 0)),
+        Cell(number(growth, ".3f" if growth < 1e3 else ".1e"), bool(growth <= 1 + _ROUNDING)),
+        Cell("" if metzler else f"{faulty:.0%}", metzler),
+    )
+    return dict(zip(names, cells, strict=True))
+
+
+def _order(series: pd.DataFrame | None, direction: Direction) -> Cell:
+    if series is None or math.isnan(order := series[f"order_in_{direction}"].iloc[0]):
+        return Cell("–")
+    text, declared = f"{order:.2f}", series["declared_order"].iloc[0]
+    # Against the reference, the grid's own error can hide the order in time.
+    if direction == "time" and "reference" not in set(series["against"]) and declared < math.inf:
+        return Cell(f"{text} of {declared:g}", bool(order >= declared - _ORDER_SLACK))
+    return Cell(text, False if order < 0 else None)
+
+
+def _resolution(run: Any) -> str:
+    return f"{run['nodes'].replace('x', '×')} nodes, dt = {run['dt']:g}"
+
+
+def _size(nodes: str) -> int:
+    return math.prod(map(int, nodes.split("x")))

@@ -1,0 +1,7 @@
+"""The studies that ship with opframe. A study's entry point names the path of its file."""
+
+from pathlib import Path
+
+paper = Path(__file__).with_name("paper.toml")
+positivity = Path(__file__).with_name("positivity.toml")
+quick = Path(__file__).with_name("quick.toml")
