@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit in memory, before it starts."""
+"""Refusing work that cannot fit in memory, and reusing the memory that does."""
 
 import math
 import os
@@ -6,6 +6,8 @@ import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from opframe.errors import InputError
 
@@ -32,3 +34,13 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} needs about {size / 1e9:.3g} GB of memory, "
             f"and this machine has {_limit() / 1e9:.3g} GB; {remedy}"
         )
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stop the C library from returning each freed array to the system, only to fault it in again.
+
+    glibc does so with blocks larger than any it has yet seen freed, up to 32 MB, so show it one of
+    that size. The block is never touched and costs nothing, there or with any other allocator.
+    """
+    np.empty(32 * 2**20 - 2**16, dtype=np.uint8)

@@ -3,15 +3,15 @@
 import numpy as np
 from numba import uint64
 
-from opframe.arrays import Indices, Mask, Vector
+from opframe.arrays import Mask, Vector
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
 
 GRAIN = 60_000
 """Fewer nodes than this are not worth another thread."""
 
-_PACK = 9  # Diagonals per call. A fixed tuple length means that each kernel compiles once.
-_BLOCK = 1024  # Nodes per pass, few enough that their sums stay in the first-level cache.
+_PACK = 9  # Diagonals per pass. A kernel is compiled, and unrolled, for each count up to this.
+_NOTHING = np.empty(0)
 
 
 class Diagonals:
@@ -19,20 +19,19 @@ class Diagonals:
 
     def __init__(self, size: int, diagonals: list[tuple[int, Vector]]) -> None:
         self.size = size
-        self._packs = []
-        for first in range(0, max(len(diagonals), 1), _PACK):
-            pack = diagonals[first : first + _PACK]
-            shifts = np.array([shift for shift, _ in pack], dtype=np.int64)
-            weights = [weight for _, weight in pack] + [np.empty(0)] * (_PACK - len(pack))
-            self._packs.append((shifts, tuple(weights)))
+        diagonals = diagonals or [(0, np.zeros(size))]
+        self._packs = [
+            tuple(zip(*diagonals[first : first + _PACK], strict=True))
+            for first in range(0, len(diagonals), _PACK)
+        ]
 
     def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
         """A·u + plus."""
-        out = np.empty(self.size)
-        start = np.empty(0) if plus is None else plus
         for pack in self._packs:
+            out = np.empty(self.size)
+            start = _NOTHING if plus is None else plus
             in_chunks(_multiply, self.size, *pack, u, start, out, grain=GRAIN)
-            start = out
+            plus = out
         return out
 
     def row_statistics(self) -> tuple[Vector, Vector]:
@@ -54,39 +53,45 @@ def mean_on(rows: Mask, first: Vector, second: Vector) -> Vector | None:
 def _multiply(
     start: int,
     stop: int,
-    shifts: Indices,
+    shifts: tuple[int, ...],
     weights: tuple[Vector, ...],
     u: Vector,
     plus: Vector,
     out: Vector,
 ) -> None:
-    # Unsigned indices spare Numba's test for negative ones, which would stop vectorisation.
-    for low in range(start, stop, _BLOCK):
-        high = min(low + _BLOCK, stop)
-        for i in range(uint64(low), uint64(high)):
-            out[i] = plus[i] if plus.size else 0.0
+    # Between low and high every diagonal stays inside u, so that loop needs no tests. Its indices
+    # are unsigned to spare Numba's test for negative ones, which would stop vectorisation.
+    low = min(max(start, -min(shifts)), stop)
+    high = max(min(stop, u.size - max(shifts)), low)
+    for i in range(low, high):
+        total = plus[uint64(i)] if plus.size else 0.0
         for k in range(len(shifts)):
-            shift, weight = shifts[k], weights[k]
-            for i in range(max(low, -shift), min(high, u.size - shift)):
-                out[uint64(i)] += weight[uint64(i)] * u[uint64(i + shift)]
+            total += weights[k][uint64(i)] * u[uint64(i + shifts[k])]
+        out[uint64(i)] = total
+    for first, last in ((start, low), (high, stop)):
+        for i in range(first, last):
+            total = plus[i] if plus.size else 0.0
+            for k in range(len(shifts)):
+                total += weights[k][i] * u[min(max(i + shifts[k], 0), u.size - 1)]
+            out[i] = total
 
 
 @kernel
 def _row_statistics(
     start: int,
     stop: int,
-    shifts: Indices,
+    shifts: tuple[int, ...],
     weights: tuple[Vector, ...],
     sums: Vector,
     least: Vector,
 ) -> None:
-    for low in range(start, stop, _BLOCK):
+    for i in range(uint64(start), uint64(stop)):
+        total, lowest = sums[i], least[i]
         for k in range(len(shifts)):
-            weight, off_diagonal = weights[k], shifts[k] != 0
-            for i in range(uint64(low), uint64(min(low + _BLOCK, stop))):
-                sums[i] += weight[i]
-                entry = weight[i] if off_diagonal else 0.0
-                least[i] = entry if entry < least[i] else least[i]
+            entry = weights[k][i]
+            total += entry
+            lowest = entry if (entry < lowest) & (shifts[k] != 0) else lowest
+        sums[i], least[i] = total, lowest
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The frozen system u′ = A·u + b, and the verbs that steppers are written in."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,16 +98,13 @@ class System:
     def solve(self, h: complex, rhs: Vector) -> Vector:
         """The x with x = rhs + h·F(x): one implicit Euler step. h and rhs may be complex."""
         rhs = self._vector(rhs)
-        if self._source is not None:
-            shifted: Any = h * self._source + rhs
-            rhs = shifted
-        return self.term._solver(h, rhs)
+        if self._source is None:
+            return self.term._solver(h, rhs, rhs, 0.0, 0.0)
+        return self.term._solver(h, rhs, self._source, h, 0.0)
 
     def correct(self, h: float, y: Vector, u: Vector) -> Vector:
         """The x with x = y + h·(F(x) − F(u)): one ADI correction, without evaluating F(u)."""
-        x = self.term._solver(h, self._vector(y - u))
-        x += u
-        return x
+        return self.term._solver(h, self._vector(y), self._vector(u), -1.0, 1.0)
 
     def exp(self, h: float, u: Vector) -> Vector:
         """The exact solution at time h that starts from u."""

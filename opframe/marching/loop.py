@@ -21,6 +21,7 @@ from opframe.errors import DivergenceError, InputError, require
 from opframe.marching.forcing import Forcing
 from opframe.marching.freezing import Freezer
 from opframe.marching.guards import Guards
+from opframe.memory import keep_freed_memory
 from opframe.registry import describe
 from opframe.space.edges import Boundary
 from opframe.space.grid import flat
@@ -89,6 +90,7 @@ class March:
             isinstance(max_iterations, Integral) and max_iterations >= 1,
             f"max_iterations must be a whole number ≥ 1, not {max_iterations}",
         )
+        keep_freed_memory()
         self._equation, self._stepper = equation, stepper
         self._tolerance, self._max_iterations = tolerance, max_iterations
         operator = equation.operator

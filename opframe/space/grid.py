@@ -161,10 +161,11 @@ class Grid:
 
 def flat(grid: Grid, values: ArrayLike) -> Array:
     """A contiguous vector with a value for every node; a view of ``values`` where possible."""
-    field = grid.field(values)
+    is_field = type(values) is np.ndarray and values.shape == grid.shape and values.dtype == float
+    field: Any = values if is_field else grid.field(values)
     if field.shape != grid.shape or not field.flags.writeable:
         field = np.broadcast_to(field, grid.shape).copy()
-    return field.ravel()
+    return field.ravel()  # type: ignore[no-any-return]
 
 
 def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:

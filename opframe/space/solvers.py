@@ -4,7 +4,6 @@ import math
 import threading
 import weakref
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +17,8 @@ from opframe.memory import require_memory
 if TYPE_CHECKING:
     from opframe.space.term import Matrix, Term
 
+Solve = Callable[..., Vector]
+
 _WIDEST = 8  # Bands on either side, beyond which sparse LU beats the line sweeps.
 _KEPT = 4  # Factorisations kept per term. No common scheme cycles through more shifts.
 _random_state = threading.Lock()
@@ -30,20 +31,22 @@ class ShiftedSolver:
         # The term owns its solver. A cycle would keep large factors alive until a collection.
         self._term = weakref.proxy(term)
         self._lines = _line_pattern(term)
-        self._factors: dict[complex, Callable[[Vector], Vector]] = {}
+        self._factors: dict[complex, Solve] = {}
 
-    def __call__(self, h: complex, rhs: Vector) -> Vector:
-        if np.iscomplexobj(rhs) and not isinstance(h, complex):
-            return self(h, rhs.real.copy()) + 1j * self(h, rhs.imag.copy())
+    def __call__(self, h: complex, rhs: Any, extra: Vector, before: complex, after: float) -> Vector:
+        """(I − h·A)⁻¹(rhs + before·extra) + after·extra."""
         if isinstance(h, complex) and h.imag == 0:
-            return self(h.real, rhs)
+            h, before = h.real, before.real
+        if rhs.dtype.kind == "c" and not isinstance(h, complex):
+            imaginary: Any = 1j * self(h, rhs.imag.copy(), rhs.imag.copy(), 0.0, 0.0)
+            return self(h, rhs.real.copy(), extra.real.copy(), before, after) + imaginary
         if h not in self._factors:
             if len(self._factors) == _KEPT:
                 del self._factors[next(iter(self._factors))]
             self._factors[h] = self._factorise(h)
-        return self._factors[h](rhs)
+        return self._factors[h](rhs, extra, before + 0.0, after)
 
-    def _factorise(self, h: complex) -> Callable[[Vector], Vector]:
+    def _factorise(self, h: complex) -> Solve:
         if self._lines and not isinstance(h, complex):
             factors = LineFactors(*self._lines, float(h))
             if factors.stable:
@@ -67,7 +70,7 @@ def _line_pattern(term: "Term") -> tuple[Lines, dict[int, Vector]] | None:
     return (lines, bands) if max(map(abs, bands)) <= _WIDEST else None
 
 
-def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Callable[[Vector], Vector]:
+def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Solve:
     from scipy.sparse.linalg import splu
 
     size = matrix.shape[0]
@@ -84,7 +87,7 @@ def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Callable
         factors = splu(transpose, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError as error:
         raise DivergenceError(f"I − {h:.3g}·A is singular or not finite") from error
-    return partial(factors.solve, trans="T")
+    return lambda rhs, extra, before, after: factors.solve(rhs + before * extra, "T") + after * extra
 
 
 def exponential(matrix: "Matrix", h: float, u: Vector, source: Vector | None) -> Vector:

@@ -4,12 +4,17 @@ On the default grids they are several times more accurate than differences in th
 s is far closer to a polynomial in the logarithms.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from opframe import Grid, Term, first_difference, mixed_difference, second_difference
+from opframe import Grid, Term, first_difference, second_difference
 from opframe.arrays import Array
+from opframe.compiled.diagonals import GRAIN
+from opframe.compiled.jit import kernel
+from opframe.compiled.threads import in_chunks
+from opframe.space.grid import flat
 from opframe.space.term import assembled
 
 Pair = tuple[Array, Array]
@@ -29,11 +34,9 @@ class Lattice:
     def __init__(self, grid: Grid, order: int = 2) -> None:
         self.grid = grid
         self.cells = cells = Grid(*map(np.arange, grid.shape))
+        self._order = order
         # Edge rows hold Dirichlet data. At order 2 no other row reaches past an edge.
-        narrow = order == 2
-        self.first = [first_difference(cells, k, order=order, narrow=narrow) for k in (0, 1)]
-        self.second = [second_difference(cells, k, order=order, narrow=narrow) for k in (0, 1)]
-        self.mixed = mixed_difference(cells, order=order, narrow=narrow)
+        self._first = [first_difference(cells, k, order=order, narrow=order == 2) for k in (0, 1)]
         metrics = [
             [each.reshape(x.shape) for each in axis.metric()]
             for axis, x in zip(grid.axes, grid.coordinates, strict=True)
@@ -44,7 +47,7 @@ class Lattice:
 
     def gradient(self, values: Array) -> Pair:
         """The derivatives in the grid's own coordinates."""
-        along_x, along_y = (self.first[k] @ values * self.density[k] for k in (0, 1))
+        along_x, along_y = (self._first[k] @ values * self.density[k] for k in (0, 1))
         return along_x, along_y
 
     def flow(self, spread: Pair, drift: Pair, growth: float) -> Flow:
@@ -57,13 +60,59 @@ class Lattice:
 
     def central(self, flow: Flow) -> dict[str, Term]:
         """A term per axis and the mixed term, which is never Metzler."""
-        share = Term(self.cells, {(0, 0): flow.growth / 2})
+        if self._order == 2:
+            return self._nine_point(flow)
+        cells, order = self.cells, self._order
+        share = Term(cells, {(0, 0): flow.growth / 2})
         terms = {
-            name: np.square(flow.spread[k]) * self.second[k] + flow.drift[k] * self.first[k] + share
+            name: second_difference(cells, k, order=order) * np.square(flow.spread[k])
+            + self._first[k] * flow.drift[k]
+            + share
             for k, name in enumerate("xy")
         }
-        return self.on_grid(terms | {"mixed": 2 * flow.spread[0] * flow.spread[1] * self.mixed})
+        return self.on_grid(terms | {"mixed": self._mixed * (2 * flow.spread[0] * flow.spread[1])})
+
+    @cached_property
+    def _mixed(self) -> Term:
+        return self._first[0] @ self._first[1]
+
+    def _nine_point(self, flow: Flow) -> dict[str, Term]:
+        """`central` at second order in one pass, with zero rows on the edges."""
+        grid = self.grid
+        fields = tuple(flat(grid, each).reshape(grid.shape) for each in (*flow.spread, *flow.drift))
+        weights = tuple(np.empty(grid.shape) for _ in range(8))
+        rows = GRAIN // grid.shape[1] + 1
+        in_chunks(_nine_point, grid.shape[0], fields, flow.growth / 2, weights, grain=rows)
+        west, middle_x, east, south, middle_y, north, like, unlike = weights
+        return {
+            "x": assembled(grid, {(-1, 0): west, (0, 0): middle_x, (1, 0): east}),
+            "y": assembled(grid, {(0, -1): south, (0, 0): middle_y, (0, 1): north}),
+            "mixed": assembled(grid, {(-1, -1): like, (-1, 1): unlike, (1, -1): unlike, (1, 1): like}),
+        }
 
     def on_grid(self, terms: dict[str, Term]) -> dict[str, Term]:
         """The same stencils, as terms of the grid itself."""
         return {name: assembled(self.grid, dict(t.weights or {})) for name, t in terms.items()}
+
+
+@kernel
+def _nine_point(
+    start: int, stop: int, fields: tuple[Array, ...], share: float, weights: tuple[Array, ...]
+) -> None:
+    rows, columns = fields[0].shape
+    for i in range(start, stop):
+        for k in range(2):
+            spread, drift = fields[k][i], fields[2 + k][i]
+            lower, middle, upper = weights[3 * k][i], weights[3 * k + 1][i], weights[3 * k + 2][i]
+            for j in range(columns):
+                diffusion = spread[j] * spread[j]
+                lower[j], upper[j] = diffusion - drift[j] / 2, diffusion + drift[j] / 2
+                middle[j] = share - 2 * diffusion
+        a, b, like, unlike = fields[0][i], fields[1][i], weights[6][i], weights[7][i]
+        for j in range(columns):
+            like[j], unlike[j] = a[j] * b[j] / 2, -a[j] * b[j] / 2
+        for weight in weights:
+            weight[i, 0] = weight[i, columns - 1] = 0
+            if i == 0 or i == rows - 1:
+                for j in range(columns):
+                    weight[i, j] = 0

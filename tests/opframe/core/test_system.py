@@ -1,0 +1,109 @@
+"""Each compiled path against the plain SciPy result."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from opframe import DivergenceError, Grid, InputError, System, Term
+from opframe.space import solvers
+
+
+@st.composite
+def systems(draw, along_one_line):
+    shape = draw(st.lists(st.integers(1, 7), min_size=1, max_size=3))
+    offset = st.tuples(*[st.integers(-2, 2)] * len(shape))
+    if along_one_line:
+        unit, multiples = draw(offset), draw(st.sets(st.integers(-3, 3), min_size=1))
+        offsets = {tuple(k * step for step in unit) for k in multiples}
+    else:
+        offsets = draw(st.sets(offset, min_size=1, max_size=12))
+    rng = np.random.default_rng(draw(st.integers(0, 999)))
+    grid = Grid(*map(np.arange, shape))
+    term = Term(grid, {at: rng.normal(size=shape) for at in sorted(offsets)})
+    source = rng.normal(size=grid.size) if draw(st.booleans()) else None
+    return System(term, source), rng.normal(size=grid.size), rng.normal(size=grid.size)
+
+
+any_system = st.booleans().flatmap(systems)
+
+
+@settings(max_examples=300)
+@given(any_system, st.sampled_from([0.05, 3.0, 0.3 + 0.2j, 0.1 + 0j]))
+def test_apply_solve_and_correct(case, h):
+    system, u, y = case
+    a, b = system.matrix.toarray(), system.source
+    assert system.apply(u) == pytest.approx(a @ u + b)
+    assert system.apply(u + 1j * y) == pytest.approx(a @ (u + 1j * y) + b)
+    for rhs in u, u + 1j * y:
+        x = system.solve(h, rhs)
+        assert np.abs(x - h * (a @ x + b) - rhs).max() <= 1e-10 * (1 + np.abs(x).max())
+    x = system.correct(h.real, y, u)
+    assert np.abs(x - h.real * a @ (x - u) - y).max() <= 1e-10 * (1 + np.abs(x).max())
+
+
+@given(any_system)
+def test_exp_is_the_dense_exponential(case):
+    system, u, _ = case
+    augmented = np.block([[system.matrix.toarray(), system.source[:, None]], [np.zeros(u.size + 1)]])
+    expected = (scipy.linalg.expm(0.4 * augmented) @ np.append(u, 1))[:-1]
+    assert system.exp(0.4, u) == pytest.approx(expected, rel=1e-9, abs=1e-11)
+
+
+@pytest.mark.parametrize("unit", [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -1, 0), (0, 2, 1)])
+@pytest.mark.parametrize("width", [1, 2])
+def test_line_solves_never_build_a_sparse_matrix(unit, width, monkeypatch):
+    monkeypatch.setattr(solvers, "_sparse_lu", None)
+    arms = {tuple(k * step for step in unit): 1.0 for k in range(-width, width + 1)}
+    system = System(Term(Grid(*map(np.arange, (5, 6, 7))), arms | {(0, 0, 0): -5.0}))
+    x = system.solve(0.5, np.ones(210))
+    assert x - 0.5 * system.apply(x) == pytest.approx(1)
+    assert "matrix" not in vars(system.term)
+
+
+@pytest.mark.parametrize("reach", [1, 2])
+def test_a_zero_pivot_falls_back_on_pivoting(reach):
+    system = System(Term(Grid(np.arange(4)), {(-1,): 1.0, (0,): 1.0, (1,): 1.0, (reach,): 2.0}))
+    x = system.solve(1.0, np.ones(4))
+    assert x - system.apply(x) == pytest.approx(1)
+
+
+def test_a_singular_shift_raises():
+    with pytest.raises(DivergenceError, match="singular"):
+        System(Term(Grid([0, 1]), {(0,): 1.0})).solve(1.0, np.ones(2))
+
+
+def test_factors_are_reused(monkeypatch):
+    made, original = [], solvers.LineFactors
+    monkeypatch.setattr(solvers, "LineFactors", lambda *a: made.append(a) or original(*a))
+    system = System(Term(Grid([0, 1]), {(0,): -1.0}))
+    for h in 1.0, 2.0, 1.0, 2.0:
+        system.with_source([1, 1]).solve(h, np.ones(2))
+    assert len(made) == 2
+
+
+def test_exp_is_repeatable_and_leaves_the_global_random_state_alone():
+    stiff = System(Term(Grid(np.arange(50)), {(-1,): 900.0, (0,): -2000.0, (1,): 1100.0}))
+    results = []
+    for seed in 1, 2:
+        np.random.seed(seed)  # noqa: NPY002
+        results.append(stiff.exp(0.1, np.ones(50)))
+        assert np.random.rand() == np.random.RandomState(seed).rand()  # noqa: NPY002
+    assert np.array_equal(*results)
+
+
+def test_parts_nest_and_sum_to_the_whole():
+    grid, u = Grid([0, 1]), np.ones(2)
+    a, b, c = (Term(grid, {(0,): value}) for value in (1.0, 2.0, 4.0))
+    system = System.from_parts({"ab": {"a": a, "b": b}, "c": c}, [8, 8], explicit=["c"])
+    assert system.apply(u).tolist() == [15, 15]
+    assert [part.apply(u)[0] for part in system.parts] == [11, 4]
+    assert [part.apply(u)[0] for part in system.parts[0].parts] == [9, 2]
+    assert system.implicit_parts + system.explicit_parts == system.parts
+    assert len(system.explicit_parts) == 1
+
+
+def test_a_vector_of_the_wrong_size_never_reaches_a_kernel():
+    with pytest.raises(InputError, match="2 values"):
+        System(Term(Grid([0, 1]), {(0,): 1.0})).solve(0.1, np.ones(3))
