@@ -112,7 +112,7 @@ def test_the_stored_sample_of_format_1_opens_whole():
     assert loaded.history["iterations"].sum() > 0
     assert np.array_equal(loaded.arrays()["price"], raw["price"])
     node = (-1, 7, 5)
-    quote = {name: raw[name][node] for name in ("strike", "price")}
+    quote = {name: np.broadcast_to(raw[name], (3, 12, 10))[node] for name in ("strike", "price")}
     assert loaded.implied_volatility(maturity=0.03, **quote) == pytest.approx(raw["implied_vol"][node])
 
 
