@@ -6,7 +6,7 @@ import numpy as np
 
 from opframe.arrays import Array, Indices, Mask
 from problems.pricing import vanilla
-from problems.pricing.ladder import Ladder, band, exercises_early
+from problems.pricing.ladder import SweepPricer, band, exercises_early
 from problems.pricing.rungs import zero_volatility_prices
 from problems.pricing.special import ROUNDING
 from problems.pricing.status import ABOVE, BELOW, NO_TIME_VALUE, OK
@@ -81,11 +81,11 @@ def _sweep_keys(maturity: Array, rate: Array, dividend: Array, sign: Array) -> A
     return np.array([band(maturity), *_put_market(rate, dividend, sign)])
 
 
-def _ladders(quotes: Array, wanted: Mask) -> Iterator[tuple[Indices, Ladder]]:
+def _ladders(quotes: Array, wanted: Mask) -> Iterator[tuple[Indices, SweepPricer]]:
     """Each run of wanted quotes that share a sweep and may be exercised early, and its ladder."""
     keys = _sweep_keys(*quotes[3:7])
     (chosen,) = np.nonzero(wanted & exercises_early(keys[1], keys[2]))
     if chosen.size:
         (changes,) = np.nonzero(np.diff(keys[:, chosen]).any(axis=0))
         for run in np.split(chosen, changes + 1):
-            yield run, Ladder(keys[1, run[0]], keys[2, run[0]])
+            yield run, SweepPricer(keys[1, run[0]], keys[2, run[0]])

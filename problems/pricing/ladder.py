@@ -28,7 +28,7 @@ def band(maturity: Array) -> Indices:
     return np.asarray((exponent - (fraction == 0.5) + 1) // 2, dtype=np.intp)
 
 
-class Ladder:
+class SweepPricer:
     """American options of strike 1 in one market.
 
     Sweeps are made when first needed and then kept, so reuse the object. ``resolution`` multiplies

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from opframe.errors import InputError
 from problems.pricing.api import implied_volatility, option_price
-from problems.pricing.ladder import Ladder
+from problems.pricing.ladder import SweepPricer
 from tests.problems.pricing.peers import american_price, reference, terms
 
 PUT = {"kind": "put", "style": "american"}
@@ -33,7 +33,7 @@ def test_the_ladder_converges_at_second_order(kind, rate, dividend):
     quotes = table["price"] / table["strike"], table["spot"] / table["strike"], table["maturity"]
     errors = []
     for resolution in (1, 2):
-        ladder = Ladder(rate, dividend, kind=kind, resolution=resolution)
+        ladder = SweepPricer(rate, dividend, kind=kind, resolution=resolution)
         errors.append(np.abs(ladder.volatility(*quotes) - table["sigma"]).mean())
         np.testing.assert_allclose(ladder.price(table["sigma"], *quotes[1:]), quotes[0], atol=2e-5)
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.2)
@@ -41,7 +41,7 @@ def test_the_ladder_converges_at_second_order(kind, rate, dividend):
 
 @pytest.mark.parametrize("maturity", [0.1, 0.26, 0.5])
 def test_edge_data_close_to_the_exercise_boundary_and_far_out_of_the_money(maturity):
-    ladder = Ladder(0.05, 0.01, resolution=2)
+    ladder = SweepPricer(0.05, 0.01, resolution=2)
     for price in (5e-4, 0.02, 0.4):
         for excess in (5e-4, 0.02, 0.6):
             spot = 1 - price + excess
@@ -161,8 +161,8 @@ def test_round_trip_and_order_of_prices(vol, spot, maturity, rate, dividend, kin
 
 
 def test_a_ladder_gives_nan_outside_its_range_and_refuses_bad_settings():
-    vol = Ladder(0.05).volatility([0.1, 0.25, 1.0, np.nan, 0.3], 0.75, [1, 1, 1, 1, 0])
+    vol = SweepPricer(0.05).volatility([0.1, 0.25, 1.0, np.nan, 0.3], 0.75, [1, 1, 1, 1, 0])
     assert np.isnan(vol).all()
     for settings in [{"kind": "straddle"}, {"resolution": 0}, {"dividend": np.nan}]:
         with pytest.raises(InputError, match=next(iter(settings))):
-            Ladder(0.05, **settings)
+            SweepPricer(0.05, **settings)
