@@ -47,7 +47,17 @@ def factor(
 
 @kernel
 def solve(
-    start: int, stop: int, length: int, gap: int, step: int, lu: Array, rhs: Vector, extra: Vector, before: float, after: float, x: Vector
+    start: int,
+    stop: int,
+    length: int,
+    gap: int,
+    step: int,
+    lu: Array,
+    rhs: Vector,
+    extra: Vector,
+    before: float,
+    after: float,
+    x: Vector,
 ) -> None:
     width = lu.shape[0] // 2
     abreast = stop - start if gap == 1 else _ABREAST

@@ -11,6 +11,7 @@ from opframe.arrays import Array
 from opframe.core.operator import Operator
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
+from opframe.errors import require
 from opframe.parameters import check_fields
 from opframe.results.solution import Solution
 from opframe.space.edges import Edge
@@ -27,6 +28,8 @@ class Equation:
     """`Dirichlet` and `Neumann` conditions. On any other edge the equation itself holds."""
     _: KW_ONLY
     start: float = 0.0
+    first_dt: float | None = None
+    """If below dt, steps begin at this length and double: for a start that is nearly singular."""
     source: Callable[[float], ArrayLike] | None = None
     obstacle: Callable[[float], ArrayLike] | None = None
     """A floor under u, which turns the equation into a complementarity problem."""
@@ -45,7 +48,8 @@ class Equation:
     """
 
     def __post_init__(self) -> None:
-        check_fields(self, only=("start", "picard"))
+        check_fields(self, only=("start", "first_dt", "picard"))
+        require(self.first_dt is None or self.first_dt > 0, "first_dt must be positive")
 
 
 @dataclass(frozen=True, kw_only=True)

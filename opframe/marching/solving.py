@@ -162,7 +162,8 @@ def _plan(
         settings = settings_for(problem, options)
         equation = problem.discretise(settings.nodes, settings.until)
         require(isinstance(equation, Equation), "discretise must return an Equation")
-    levels = schedule(equation.start, settings.until, settings.dt, () if times is None else times)
+    stops = () if times is None else times
+    levels = schedule(equation.start, settings.until, settings.dt, stops, equation.first_dt)
     stepper, splitting = settings.stepper, settings.splitting
     assert isinstance(stepper, TimeStepper)
     assert isinstance(splitting, Splitting)

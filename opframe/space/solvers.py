@@ -33,7 +33,9 @@ class ShiftedSolver:
         self._lines = _line_pattern(term)
         self._factors: dict[complex, Solve] = {}
 
-    def __call__(self, h: complex, rhs: Any, extra: Vector, before: complex, after: float) -> Vector:
+    def __call__(
+        self, h: complex, rhs: Any, extra: Vector, before: complex, after: float
+    ) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra."""
         if isinstance(h, complex) and h.imag == 0:
             h, before = h.real, before.real
@@ -87,7 +89,9 @@ def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Solve:
         factors = splu(transpose, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError as error:
         raise DivergenceError(f"I − {h:.3g}·A is singular or not finite") from error
-    return lambda rhs, extra, before, after: factors.solve(rhs + before * extra, "T") + after * extra
+    return lambda rhs, extra, before, after: (
+        factors.solve(rhs + before * extra, "T") + after * extra
+    )
 
 
 def exponential(matrix: "Matrix", h: float, u: Vector, source: Vector | None) -> Vector:

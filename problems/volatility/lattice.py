@@ -87,7 +87,9 @@ class Lattice:
         return {
             "x": assembled(grid, {(-1, 0): west, (0, 0): middle_x, (1, 0): east}),
             "y": assembled(grid, {(0, -1): south, (0, 0): middle_y, (0, 1): north}),
-            "mixed": assembled(grid, {(-1, -1): like, (-1, 1): unlike, (1, -1): unlike, (1, 1): like}),
+            "mixed": assembled(
+                grid, {(-1, -1): like, (-1, 1): unlike, (1, -1): unlike, (1, 1): like}
+            ),
         }
 
     def on_grid(self, terms: dict[str, Term]) -> dict[str, Term]:

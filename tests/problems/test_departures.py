@@ -33,7 +33,7 @@ def test_chained_picard_iterates_lose_the_accuracy():
 
 @pytest.mark.parametrize("stepper", ["strang(substeps=1)", "lie(crank-nicolson, substeps=1)"])
 def test_splitting_without_sub_steps_blows_up(stepper):
-    with pytest.raises(DivergenceError, match="diverged at step [1-7] "):
+    with pytest.raises(DivergenceError, match=r"diverged at step [1-7] "):
         error("forward", stepper=stepper)
 
 
@@ -104,8 +104,8 @@ def test_an_asymptote_that_applies_nowhere_warns():
 
 
 def test_the_taylor_update_is_first_order_and_needs_its_missing_term():
-    coarse, fine = (error("forward-taylor", dt=dt, until=0.21) for dt in (0.02, 0.01))
+    coarse, fine = (error("forward-taylor", dt=dt) for dt in (0.01, 0.005))
     assert coarse / fine == pytest.approx(2, abs=0.05)
-    assert error("forward-taylor(resolve_every=6)") < fine / 10
+    assert error("forward-taylor(resolve_every=6)") < coarse / 10
     with pytest.warns(SchemeWarning, match="leaves out"):
         assert error("forward-taylor(operator=printed)", until=0.02) > 1

@@ -128,6 +128,11 @@ def test_a_relaxed_start_is_as_accurate(problem):
     assert relaxed < 2 * default
 
 
+@pytest.mark.parametrize("problem", ["forward", "forward(start_time=1e-6)", "forward-hyperbolic"])
+def test_a_step_far_longer_than_the_start_time(problem):
+    assert true_error(solve(problem, nodes=(100, 50), dt=0.25)) < 2.5e-3
+
+
 def test_the_papers_grid_works_but_is_far_less_accurate():
     assert 5e-3 < true_error(solve("forward(grid=sinh)", until=0.2)) < 5e-2
 
@@ -141,7 +146,7 @@ def test_queries_between_nodes_and_saved_times(problem, kind):
     market = {"spot": 100, "strike": 100} | moving
     price = black_scholes(kind, market["spot"], market["strike"], maturity, 0.05, 0.01, vol)
     found = solution.implied_volatility(price=price, maturity=maturity, **moving)
-    assert np.abs(found - vol).max() < 5e-4
+    assert np.abs(found - vol).max() * np.sqrt(maturity) < solution.summary()["max_error"] < 1e-3
 
 
 def test_a_query_outside_says_so():

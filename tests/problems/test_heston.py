@@ -10,7 +10,7 @@ from tests.convergence import orders
 from tests.peers import quantlib_heston
 
 TABLE = pd.read_csv(Path(__file__).parents[1] / "data" / "heston.csv")
-PARAMETERS = "spot strike rate dividend v0 kappa theta vol_of_vol rho".split()
+PARAMETERS = ["spot", "strike", "rate", "dividend", "v0", "kappa", "theta", "vol_of_vol", "rho"]
 
 
 def problem_of(row, **changes):

@@ -77,6 +77,7 @@ class European(VolatilityProblem):
             initial,
             [Dirichlet(self._edge)],
             start=self.start_time,
+            first_dt=self.start_time,  # The coefficients go like 1/T, so no step may outgrow T.
             guard=implausible,
         )
 

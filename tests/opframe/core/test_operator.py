@@ -25,7 +25,12 @@ def test_operators_add_and_scale_by_name():
 def test_a_combination_declares_only_what_all_its_summands_do():
     both, mixed = ONE + np.float64(3) * ONE, ONE + Growth(GRID)
     assert (both.linear, both.autonomous, both.order, both.metzler) == (True, True, 2, True)
-    assert (mixed.linear, mixed.autonomous, mixed.order, mixed.metzler) == (False, False, None, False)
+    assert (mixed.linear, mixed.autonomous, mixed.order, mixed.metzler) == (
+        False,
+        False,
+        None,
+        False,
+    )
     assert not (-ONE).metzler
 
 

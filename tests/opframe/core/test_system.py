@@ -46,7 +46,9 @@ def test_apply_solve_and_correct(case, h):
 @given(any_system)
 def test_exp_is_the_dense_exponential(case):
     system, u, _ = case
-    augmented = np.block([[system.matrix.toarray(), system.source[:, None]], [np.zeros(u.size + 1)]])
+    augmented = np.block(
+        [[system.matrix.toarray(), system.source[:, None]], [np.zeros(u.size + 1)]]
+    )
     expected = (scipy.linalg.expm(0.4 * augmented) @ np.append(u, 1))[:-1]
     assert system.exp(0.4, u) == pytest.approx(expected, rel=1e-9, abs=1e-11)
 

@@ -73,7 +73,7 @@ def test_a_linear_problem_is_not_iterated_and_a_constant_one_is_assembled_once()
 
 def test_the_iteration_meets_its_tolerance_or_warns_at_its_cap():
     assert solve(RICCATI, dt=0.1, tolerance=1e-10).history["increment"].max() <= 1e-10
-    with pytest.warns(opframe.SchemeWarning, match="step 1 of 10.*max_iterations"):
+    with pytest.warns(opframe.SchemeWarning, match=r"step 1 of 10.*max_iterations"):
         capped = solve(RICCATI, dt=0.1, tolerance=1e-14, max_iterations=2)
     assert capped.summary()["unconverged_steps"] == 10
     assert capped.summary()["most_iterations"] == 2
@@ -84,7 +84,7 @@ def test_an_iteration_that_goes_nowhere_raises():
         def assemble(self, t, u):
             return {"relay": sp.diags(np.where(u > 0.9, -1.0, 1.0))}
 
-    with pytest.raises(DivergenceError, match="step 1 of 2.*Picard"):
+    with pytest.raises(DivergenceError, match=r"step 1 of 2.*Picard"):
         solve(Equation(Relay(Grid([0.0])), 1.0), dt=0.5)
 
 
@@ -96,6 +96,11 @@ def test_output_lands_on_the_chosen_times_and_callbacks_see_every_step():
     assert [(step.number, step.total) for step in seen] == [(k, 4) for k in (1, 2, 3, 4)]
     assert np.array_equal(seen[1].values, solution.values[1])
     assert not seen[0].values.flags.writeable
+
+
+def test_steps_double_from_a_short_first_one():
+    lengths = [step.dt for step in march(replace(HEAT, first_dt=0.1), dt=0.3, until=0.9)]
+    assert lengths == pytest.approx([0.1, 0.2, 0.3, 0.3])
 
 
 def test_march_yields_the_steps_of_solve():
@@ -119,13 +124,13 @@ def test_any_stepper_honours_an_obstacle(stepper):
 
 
 def test_the_three_metzler_policies():
-    faulty = ConstantOperator(LINE, {"fault": Term(LINE, {(0,): -1.0, (1,): -0.5 * (X == X[3])})})
+    faulty = ConstantOperator(LINE, {"fault": Term(LINE, {(0,): -1.0, (1,): -0.5 * (X[3] == X)})})
     equation = Equation(faulty, 1.0)
     assert solve(equation).metzler.worst_node == (3,)
     with pytest.warns(opframe.MetzlerWarning, match=r"node \(3,\)") as caught:
         solve(equation, metzler="warn")
     assert len(caught) == 1
-    with pytest.raises(opframe.MetzlerError, match="step 1 of 100"):
+    with pytest.raises(opframe.MetzlerError, match=r"step 1 of 100"):
         solve(equation, metzler="raise")
     assert solve(HEAT, metzler="raise").metzler.is_metzler
 

@@ -40,7 +40,7 @@ def test_interpolation_is_cubic_in_space_and_time(solution):
 
 
 def test_a_point_outside_is_named_or_is_nan(solution):
-    with pytest.raises(InputError, match="1 of 2 points are outside.*x8 is 2.5"):
+    with pytest.raises(InputError, match=r"1 of 2 points are outside.*x8 is 2.5"):
         solution.interpolate(1, 1.5, [1.5, 2.5])
     values = solution.interpolate([0.5, 1.5, np.nan], 1.5, 1.5, outside="nan")
     assert np.isnan(values).tolist() == [False, True, True]
@@ -113,7 +113,9 @@ def test_the_stored_sample_of_format_1_opens_whole():
     assert np.array_equal(loaded.arrays()["price"], raw["price"])
     node = (-1, 7, 5)
     quote = {name: np.broadcast_to(raw[name], (3, 12, 10))[node] for name in ("strike", "price")}
-    assert loaded.implied_volatility(maturity=0.03, **quote) == pytest.approx(raw["implied_vol"][node])
+    assert loaded.implied_volatility(maturity=0.03, **quote) == pytest.approx(
+        raw["implied_vol"][node]
+    )
 
 
 @pytest.mark.parametrize("ndim", [1, 2, 3])

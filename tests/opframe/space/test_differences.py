@@ -90,7 +90,8 @@ def test_central_convection_is_metzler_up_to_a_cell_peclet_number_of_two(peclet,
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"axis": 1}, {"axis": 0, "order": 3}, {"axis": 0, "side": "up"}, {"axis": 0, "order": 4}]
+    "arguments",
+    [{"axis": 1}, {"axis": 0, "order": 3}, {"axis": 0, "side": "up"}, {"axis": 0, "order": 4}],
 )
 def test_impossible_differences_are_refused(arguments):
     with pytest.raises(InputError):
