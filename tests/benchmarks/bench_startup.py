@@ -1,0 +1,29 @@
+"""Whole commands, from an empty kernel cache and from a full one."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+from tests.benchmarks.harness import Row
+
+
+def seconds(cache, *arguments):
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "opframe", *arguments]
+    subprocess.run(
+        command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True
+    )
+    return time.perf_counter() - start
+
+
+def run():
+    with tempfile.TemporaryDirectory() as cache:
+        for name, arguments, repeats, limit in (
+            ("opframe --help", ["--help"], 5, 0.5),
+            ("the first opframe solve forward, which compiles", ["solve", "forward"], 1, 30),
+            ("a later one", ["solve", "forward"], 3, 3),
+        ):
+            best = min(seconds(cache, *arguments) for _ in range(repeats))
+            yield Row(name, f"{best:.2f} s", f"< {limit} s", best < limit)

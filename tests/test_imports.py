@@ -1,0 +1,45 @@
+"""The direction of imports between the three packages."""
+
+import ast
+from pathlib import Path
+
+import opframe
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports(package):
+    """Every (module, name) that a package imports; the name is None for a plain import."""
+    found = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {(alias.name, None) for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import"
+                found |= {(node.module, alias.name) for alias in node.names}
+    return found
+
+
+def packages_used_by(package):
+    return {module.partition(".")[0] for module, _ in imports(package)}
+
+
+def test_the_framework_knows_no_scheme_and_no_problem():
+    assert not packages_used_by("opframe") & {"schemes", "problems"}
+
+
+def test_schemes_use_only_what_a_stranger_could():
+    assert "problems" not in packages_used_by("schemes")
+    used = {pair for pair in imports("schemes") if pair[0].startswith("opframe")}
+    assert used
+    assert used <= {("opframe", name) for name in opframe.__all__}
+
+
+def test_problems_name_their_schemes_and_do_not_import_them():
+    assert "schemes" not in packages_used_by("problems")
+
+
+def test_the_peers_are_for_tests_only():
+    for package in "opframe", "schemes", "problems":
+        assert not packages_used_by(package) & {"QuantLib", "lbriv", "mpmath", "tests"}
