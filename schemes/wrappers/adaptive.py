@@ -31,11 +31,13 @@ class Adaptive(Wrapper):
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         # Every length is dt over a power of two, so that factors are reused.
         depth, done = 0, 0
+        # Measured against the start, what has decayed to nothing asks for no more sub-steps.
+        size = np.abs(u).max()
         for _ in range(_MOST_TRIALS):
             h = dt / 2**depth
             fine = in_pieces(self.inner, system, u, h, 2)
             error = np.abs(fine - self.inner.step(system, u, h)).max()
-            allowed = self.tolerance * max(np.abs(u).max(), np.abs(fine).max())
+            allowed = self.tolerance * max(size, np.abs(fine).max())
             if error <= allowed < np.inf:
                 u, done = fine, done + 1
                 if done == 2**depth:

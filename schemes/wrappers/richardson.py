@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from opframe import InputError, System, TimeStepper, Vector
 from schemes.unsplit.theta import ImplicitEuler
+from schemes.wrappers.rannacher import Rannacher
 from schemes.wrappers.wrapper import Wrapper, in_pieces
 
 
@@ -21,6 +22,10 @@ class Richardson(Wrapper):
         super().__post_init__()
         if self.inner.order in (None, math.inf):
             raise InputError("Richardson needs an inner stepper that declares a finite order")
+        stepper: object = self
+        while stepper := getattr(stepper, "inner", None):
+            if isinstance(stepper, Rannacher):  # Its first steps are not of the declared order.
+                raise InputError("a Rannacher start goes outside: rannacher(richardson(...))")
 
     @property
     def order(self) -> float:
