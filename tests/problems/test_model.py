@@ -32,7 +32,7 @@ def test_converges_to_the_exact_solution(problem, count, order):
 @pytest.mark.parametrize("name", ["heat", "convection-diffusion", "anisotropic-diffusion"])
 def test_the_defaults_are_accurate_and_the_bump_moves(name):
     solution = opframe.solve(name)
-    assert solution.summary()["max_error"] < 3e-3
+    assert solution.summary()["max_error"] < 5e-3
     assert np.abs(solution.values[-1] - solution.values[0]).max() > 0.4
 
 

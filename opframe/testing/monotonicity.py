@@ -1,0 +1,275 @@
+"""Positivity and contraction: the declared step bound, and the real one.
+
+Steps are in units of 1/max|a_ii|, in which explicit Euler's limit is 1. A few small systems, tried
+in order of size, find the limit of most schemes; Hypothesis then looks below it for a worse one.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from opframe.arrays import Array, Vector
+from opframe.core.stepper import TimeStepper
+from opframe.core.system import System
+from opframe.space.grid import Grid, flat
+from opframe.space.term import Term, assembled
+from opframe.testing import strategies
+from opframe.testing.cases import LATE, Case, advance, leaves
+from opframe.testing.faults import Fault, Refusal, calling, declared_number, over
+from opframe.testing.orders import diverged
+from opframe.testing.report import Result, verdict
+from opframe.testing.search import Search
+
+_LADDER = (1 / 16, 0.25, 1.0, 2.0, 4.0, 16.0, 256.0)
+_GRIDS = [Grid(*map(range, shape)) for shape in [(1,), (2,), (3,), (2, 2), (5,), (3, 3), (2, 2, 2)]]
+_ROUNDING = 1e-10
+_JUST_BELOW = 0.999
+_MOST_GROWTH = 10.0  # dt times the largest row sum. Far beyond it the solution itself overflows.
+
+
+class _Breach(NamedTuple):
+    what: str
+    example: dict[str, Any]
+
+
+_Trial = Callable[[TimeStepper, Case, float, Vector], _Breach | None]
+
+
+def positivity(stepper: TimeStepper, search: Search) -> Result:
+    """u ≥ 0 and b ≥ 0 give a result ≥ 0, on Metzler parts."""
+    return _Study(stepper, "positivity_bound", _goes_negative, growth=True).run(search)
+
+
+def contraction(stepper: TimeStepper, search: Search) -> Result:
+    """‖u‖∞ does not grow, on Metzler parts with row sums ≤ 0."""
+    return _Study(stepper, "contraction_bound", _grows, growth=False).run(search)
+
+
+@dataclass
+class _Study:
+    """One property of one stepper, and the least that has been seen of it so far."""
+
+    stepper: TimeStepper
+    method: str
+    trial: _Trial
+    growth: bool
+    claimed: bool = False
+    declared: float = math.inf
+    limit: float = math.inf
+    witness: _Breach | None = None
+    broken: _Breach | None = None
+
+    def run(self, search: Search) -> Result:
+        probes = {name: case for name, case in _probes().items() if self.growth or _decays(case)}
+        measured, skips = over(probes, self._probe)
+        if not (any(measured.values()) or self.broken):
+            raise Refusal("; ".join(dict.fromkeys(skips.values())))
+        if self.claimed and not self.broken:
+            inputs = _random_cases(growth=self.growth, explicit=True)
+            self.broken = search(inputs, lambda drawn: self._against_claim(*drawn))
+        if not self.broken and self.declared < 0.99 * self.limit:
+            top = 0.99 * min(self.limit, _LADDER[-1])
+            found = search(
+                _random_cases(growth=False, explicit=False),
+                lambda drawn: drawn if self._breach(drawn[0], drawn[1] * top, drawn[2]) else None,
+            )
+            if found:
+                self._lower(found[0], found[1] * top, found[2])
+        return self._result(skips)
+
+    def _probe(self, case: Case) -> bool:
+        """Try the claim on one system, and say whether that system counts towards the limit."""
+        u, bound = np.zeros_like(case.state), self._bound(case)
+        self.claimed |= bound > 0
+        covered = 0.0
+        if bound > 0 and not self.broken:
+            covered = _reach(case, bound)
+            breaches = (self._breach(case, step, u) for step in _rungs(covered))
+            if first := next(filter(None, breaches), None):
+                self.broken, covered = _against(first, bound / _rate(case)), 0.0
+        if case.explicit or not _decays(case):
+            return False
+        if covered < (top := min(0.99 * self.limit, _LADDER[-1])):
+            self._lower(case, top, u)
+        self.declared = min(self.declared, bound)
+        return True
+
+    def _against_claim(self, case: Case, share: float, u: Vector) -> _Breach | None:
+        bound = self._bound(case)
+        breach = self._breach(case, share * _reach(case, bound), u) if bound else None
+        return breach and _against(breach, bound / _rate(case))
+
+    def _lower(self, case: Case, top: float, u: Vector) -> None:
+        """Lower the limit to where the property first fails on this system, if it does by top."""
+        good = 0.0
+        for bad in _rungs(top):
+            if breach := self._breach(case, bad, u):
+                while good and bad > good * 1.0005:
+                    middle = math.sqrt(good * bad)
+                    good, bad = (good, middle) if self._breach(case, middle, u) else (middle, bad)
+                self.limit, self.witness = good, breach
+                return
+            good = bad
+
+    def _bound(self, case: Case) -> float:
+        with calling(self.method):
+            bound = getattr(self.stepper, self.method)(case.system)
+        return declared_number(self.method, bound) * _rate(case)
+
+    def _breach(self, case: Case, step: float, u: Vector) -> _Breach | None:
+        dt = step / _rate(case)
+        try:
+            return self.trial(self.stepper, case, dt, u) if dt else None
+        except Fault as fault:
+            if diverged(fault):  # An honest end to the steps that a scheme can take.
+                return _Breach(str(fault), case.example(dt=dt))
+            raise Fault(str(fault), case.example(dt=dt)) from fault
+
+    def _result(self, skips: dict[str, str]) -> Result:
+        declared = self.declared if self.claimed else None
+        if self.limit == math.inf:
+            detail = "at any step"
+        elif self.limit:
+            detail = f"up to dt·max|a_ii| = {self.limit:.3g}"
+        else:
+            detail = f"not even at dt·max|a_ii| = {_LADDER[0]}"
+        if declared is not None:
+            detail += f"; declared {'any' if declared == math.inf else f'{declared:.3g}'}"
+        # A declared bound that is sharp needs no illustration.
+        shown = self.broken or (self.witness if self.limit >= 1.01 * (declared or 0) else None)
+        if shown:
+            detail += f"\ncounterexample: {shown.what}"
+        status = verdict(self.claimed, not self.broken)
+        return Result(status, detail, declared, self.limit, shown.example if shown else None, skips)
+
+
+def _goes_negative(stepper: TimeStepper, case: Case, dt: float, u: Vector) -> _Breach | None:
+    """A linear step is positive if it is so on each unit vector, as the start and as b."""
+    responses = _responses(stepper, case, dt)
+    trials = [(case, u)] if u.any() else []
+    for k in np.flatnonzero(responses.min(axis=1) < -_ROUNDING)[:1]:
+        start, source = np.eye(2 * u.size)[k].reshape(2, -1)
+        trials.insert(0, (replace(case, source=source), start))
+    for each, start in trials:
+        result = advance(stepper, each.system, start.copy(), dt)
+        if result.min() < -_ROUNDING * max(start.max(), result.max()):
+            example = each.example(u=start, dt=dt, result=result)
+            return _Breach(f"u falls to {result.min():.3g}", example)
+    return None
+
+
+def _grows(stepper: TimeStepper, case: Case, dt: float, u: Vector) -> _Breach | None:
+    """A linear step grows most on the signs of its matrix's heaviest row."""
+    matrix = _responses(stepper, case, dt, sources=False).T
+    weights = np.abs(matrix).sum(axis=1)
+    signs = np.sign(matrix[weights.argmax()]) * (weights.max() > 1 + _ROUNDING)
+    for start in filter(np.any, (signs, u)):
+        result = advance(stepper, case.system, start.copy(), dt)
+        if (excess := np.abs(result).max() / np.abs(start).max() - 1) > _ROUNDING:
+            example = case.example(u=start, dt=dt, result=result)
+            return _Breach(f"the max norm grows by {100 * excess:.3g}%", example)
+    return None
+
+
+def _responses(stepper: TimeStepper, case: Case, dt: float, *, sources: bool = True) -> Array:
+    """The step from each unit vector, then with each as b. One step of many copies gives all."""
+    size = case.state.size
+    units = np.eye(size * (1 + sources))
+    system = _copies(case, len(units))
+    if sources:
+        system = system.with_source(units[:, size:].flatten())
+    return advance(stepper, system, units[:, :size].flatten(), dt).reshape(-1, size)
+
+
+@lru_cache(maxsize=1)  # A system is tried at many steps in a row.
+def _copies(case: Case, count: int) -> System:
+    """Uncoupled copies of a system, end to end along its first axis."""
+    first, *others = case.system.term.grid.shape
+    grid = Grid(*map(np.arange, (count * first, *others)))
+
+    def copied(term: Term) -> Term:
+        tiles = {at: np.tile(flat(term.grid, w), count) for at, w in (term.weights or {}).items()}
+        return assembled(grid, {at: w.reshape(grid.shape) for at, w in tiles.items()})
+
+    return replace(case, parts={name: copied(term) for name, term in leaves(case.parts)}).system
+
+
+def _against(breach: _Breach, bound: float) -> _Breach:
+    return breach._replace(what=f"{breach.what}, though dt is below the declared {bound:.3g}")
+
+
+def _rungs(top: float) -> Iterator[float]:
+    yield from (step for step in _LADDER if step < top)
+    yield top
+
+
+def _rate(case: Case) -> float:
+    """max|a_ii|, or another rate where growth has cancelled the diagonal."""
+    term = case.system.term
+    return max(float(np.abs(term.diagonal()).max()), term.norm() / 2) or 1.0
+
+
+def _growth_rate(case: Case) -> float:
+    return sum(max(part.term.metzler().largest_row_sum, 0) for part in case.system.parts)
+
+
+def _decays(case: Case) -> bool:
+    return _growth_rate(case) == 0
+
+
+def _reach(case: Case, bound: float) -> float:
+    """The longest step at which a declared bound is tried."""
+    growth = _growth_rate(case) / _rate(case)
+    return min(_JUST_BELOW * bound, _LADDER[-1], _MOST_GROWTH / growth if growth else math.inf)
+
+
+def _probes() -> dict[str, Case]:
+    def line(*parts: Any, **options: Any) -> Case:
+        grid = Grid(np.arange(len(parts[0])))
+        terms = (Term.from_matrix(grid, np.array(part, dtype=float)) for part in parts)
+        return Case(dict(zip("abc", terms, strict=False)), **options)
+
+    def chain(nodes: int) -> Array:
+        return np.eye(nodes, k=1) - np.diag([1.0] * (nodes - 1) + [0.0])
+
+    there, back, exchange = [[-1, 1], [0, 0]], [[0, 0], [1, -1]], [[-1, 1], [1, -1]]
+    square = Grid([0, 1], [0, 1])
+    x = Term(square, {(-1, 0): 1, (0, 0): -1, (1, 0): 1})
+    y = Term(square, {(0, -1): 1, (0, 0): -1, (0, 1): 1})
+    head, tail = chain(3) * [[1], [0], [0]], chain(3) * [[0], [1], [0]]
+    return {
+        "decay": line([[-1]]),
+        "decay at the start": line([[-1]], index=0),
+        "growth": line([[1]]),
+        "decay in two parts": line([[-1]], [[-1]]),
+        "explicit decay": line([[-1]], [[-1]], explicit=("b",)),
+        "an exchange": line(exchange),
+        "an exchange in two parts": line(there, back),
+        "a jump and decay": line(there, [[0, 0], [0, -1]]),
+        "decay and a jump": line([[0, 0], [0, -1]], there),
+        "a chain of 3": line(chain(3)),
+        "a chain in two parts": line(head, tail),
+        "a chain in two parts, reversed": line(tail, head),
+        "diffusion on a square": Case({"x": x, "y": y}),
+        "a chain of 6": line(chain(6)),
+        "a chain of 10": line(chain(10)),
+    }
+
+
+@st.composite
+def _random_cases(draw: st.DrawFn, *, growth: bool, explicit: bool) -> tuple[Case, float, Vector]:
+    """A system, a share of the longest step to try, and a start."""
+    grid = draw(st.sampled_from(_GRIDS))
+    growing = growth and draw(st.booleans())
+    if grid.size > 1 and draw(st.booleans()):
+        parts = draw(strategies.noncommuting_parts(grid, growth=growing))
+    else:
+        parts = {"a": draw(strategies.metzler_terms(grid, growth=growing))}
+    marked = ("b",) if explicit and len(parts) > 1 and draw(st.booleans()) else ()
+    case = Case(parts, None, marked, draw(st.sampled_from((LATE, 0, 1))))
+    return case, draw(st.sampled_from((1.0, 0.5, 0.125, 1 / 64))), draw(strategies.states(grid))

@@ -1,0 +1,196 @@
+"""The checks of an operator, given as a class, as an instance, or as a problem's."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from opframe.arrays import Array
+from opframe.core.operator import Operator
+from opframe.core.problem import Problem
+from opframe.space.grid import Axis, Grid, flat
+from opframe.space.term import Term
+from opframe.testing import strategies
+from opframe.testing.cases import rough
+from opframe.testing.faults import Fault, Refusal, calling, over
+from opframe.testing.orders import declared_order, judged, slack
+from opframe.testing.report import Result, verdict
+from opframe.testing.search import Search
+
+# Unequal, so that a coefficient laid along the wrong axis does not fit.
+_CELLS = {1: (32,), 2: (32, 28), 3: (12, 10, 8)}
+_DOMAIN = (0.1, 0.9)  # Clear of the singularities that coefficients tend to have at 0 and 1.
+_MAPS: dict[str, Callable[[Array], Array]] = {
+    "linear": np.asarray,
+    "log": np.log,
+    "logit": lambda x: np.log(x / (1 - x)),
+}
+
+
+class Sample(NamedTuple):
+    """An operator, with a state and two times at which it may be frozen."""
+
+    operator: Operator
+    state: Array
+    times: tuple[float, float] = (1.0, 0.5)
+
+    def frozen(self, t: float, u: Array) -> Term:
+        with calling("assemble"):
+            return self.operator.freeze(t, u.copy())
+
+
+Family = Callable[[float], Sample]
+"""One operator on ever finer grids: the argument multiplies the number of cells."""
+
+
+def family_of_problem(problem: Problem) -> Family:
+    @cache
+    def sample(refinement: float) -> Sample:
+        with calling("discretise"):
+            until, ndim = problem.defaults.until, len(problem.defaults.nodes)
+            equation = problem.discretise(_nodes(ndim, refinement), until)
+            state = flat(equation.operator.grid, equation.initial)
+        return Sample(equation.operator, state, (equation.start, until))
+
+    return sample
+
+
+def family_of_class(make: Callable[[Grid], Operator]) -> Family:
+    """On even grids in two dimensions, or in one or three if the class takes only those."""
+
+    def build(ndim: int, refinement: float) -> Sample:
+        grid = Grid(*(Axis.uniform(*_DOMAIN, count) for count in _nodes(ndim, refinement)))
+        with calling("the constructor"):
+            return Sample(make(grid), _smooth(grid, grid))
+
+    @cache
+    def dimensions() -> int:
+        reasons: dict[str, list[str]] = {}
+        for ndim in 2, 1, 3:
+            try:
+                trial = build(ndim, 1)
+                trial.frozen(trial.times[0], trial.state)
+                return ndim
+            except (Fault, Refusal) as error:
+                reasons.setdefault(str(error), []).append(f"{ndim}-D")
+        raise Fault("\n".join(f"in {', '.join(at)}, {why}" for why, at in reasons.items()))
+
+    return cache(lambda refinement: build(dimensions(), refinement))
+
+
+def family_of_instance(operator: Operator) -> Family:
+    def sample(refinement: float) -> Sample:
+        if refinement != 1:
+            raise Refusal("an instance has one grid; check its class or its problem for more")
+        return Sample(operator, _smooth(operator.grid, operator.grid))
+
+    return sample
+
+
+def order(family: Family, search: Search) -> Result:
+    """How fast L·f settles for a smooth f, away from the edges, as the cells are halved."""
+    base = family(1).operator
+    declared = declared_order(base)
+    inner = [axis.nodes[3:-3] for axis in base.grid.axes]
+
+    @cache
+    def applied(refinement: int) -> Array:
+        sample = family(refinement)
+        grid = sample.operator.grid
+        values = sample.frozen(sample.times[0], sample.state) @ _smooth(grid, base.grid)
+        values = values[(slice(1, -1),) * grid.ndim]
+        if not np.isfinite(values).all():
+            raise Fault(f"the operator is not finite on a grid of {grid.shape}")
+        for k, axis in enumerate(grid.axes):  # A problem's grids need not share their nodes.
+            values = make_interp_spline(axis.nodes[1:-1], values, k=5, axis=k)(inner[k])
+        return values
+
+    def observed(first: int) -> float:
+        finest, middle, coarse = (applied(first * k) for k in (4, 2, 1))
+        last = np.linalg.norm(finest - middle)
+        if last <= 1e-11 * np.linalg.norm(finest):
+            return math.inf
+        return float(np.log2(np.linalg.norm(middle - coarse) / last))
+
+    measured = observed(1)
+    if declared and measured < declared - slack(declared):
+        measured = observed(2)  # The first grid may have been too coarse to tell.
+    if measured < 0.25 and declared is None:
+        return Result("failed", f"{measured:.2f}: it does not converge", None, measured)
+    return judged({"": measured}, declared, {})
+
+
+def metzler(family: Family, search: Search) -> Result:
+    """No row away from the edges has a negative off-diagonal entry, on coarse grids or fine."""
+
+    def flaw(sample: Sample, t: float, u: Array) -> dict[str, Any] | None:
+        grid = sample.operator.grid
+        inside = np.zeros(grid.shape)
+        inside[(slice(1, -1),) * grid.ndim] = 1
+        report = (sample.frozen(t, u) * inside).metzler()
+        if report.worst_node is None:
+            return None
+        found = {"shape": list(grid.shape), "t": t, "node": list(report.worst_node)}
+        state = {} if u is sample.state else {"u": u.tolist()}
+        return found | {"entry": report.worst_entry} | state
+
+    def examined(refinement: float) -> tuple[bool, dict[str, Any] | None]:
+        sample = family(refinement)
+        found = next(filter(None, (flaw(sample, t, sample.state) for t in sample.times)), None)
+        claimed = bool(sample.operator.metzler)
+        if claimed and not (found or sample.operator.linear) and refinement < 0.5:
+            # Near the given state, since an operator need not be defined far from it.
+            shape, state = sample.operator.grid, sample.state.ravel()
+            near = strategies.states(shape).map(lambda u: state * (1 + np.minimum(u, 2) / 4))
+            found = search(near, lambda u: flaw(sample, sample.times[0], u))
+        return claimed, found
+
+    grids = {"the coarsest grid": 0.25, "a coarse grid": 0.5, "the base grid": 1, "a fine grid": 2}
+    seen, skips = over(grids, examined)
+    declared = any(claimed for claimed, _ in seen.values())
+    flaws = [found for claimed, found in seen.values() if found and claimed == declared]
+    if flaws:
+        detail = "counterexample: a row away from the edges has a negative off-diagonal entry"
+        return Result(verdict(declared, False), detail, declared, False, flaws[0], skips)
+    some = any(found for _, found in seen.values())
+    detail = "Metzler " + ("on the grids where it says so" if some else "away from the edges")
+    return Result(verdict(declared, True), detail, declared, True, skips=skips)
+
+
+def linear(family: Family, search: Search) -> Result:
+    """L does not depend on u."""
+    sample = family(1)
+    other = sample.state.ravel() * (1 + rough(sample.operator.grid) / 8)
+    return _independent(sample, sample.operator.linear, "u", sample.times[0], other)
+
+
+def autonomous(family: Family, search: Search) -> Result:
+    """L does not depend on t."""
+    sample = family(1)
+    # An uneven share of the span, so that a periodic coefficient does not come round again.
+    later = sample.times[0] + (sample.times[1] - sample.times[0]) / math.sqrt(2)
+    return _independent(sample, sample.operator.autonomous, "t", later, sample.state)
+
+
+def _independent(sample: Sample, declared: bool, variable: str, t: float, u: Array) -> Result:
+    first, second = sample.frozen(sample.times[0], sample.state), sample.frozen(t, u)
+    same = not (first - second).norm() > 1e-13 * first.norm()
+    detail = f"L {'does not depend' if same else 'depends'} on {variable}"
+    return Result(verdict(declared, same), detail, bool(declared), same)
+
+
+def _nodes(ndim: int, refinement: float) -> tuple[int, ...]:
+    return tuple(max(round(cells * refinement), 4) + 1 for cells in _CELLS.get(ndim, (8,) * ndim))
+
+
+def _smooth(grid: Grid, base: Grid) -> Array:
+    """A positive function with no vanishing derivative, and the same on every grid of a family."""
+    values = np.ones(grid.shape)
+    for k, (x, axis) in enumerate(zip(grid.coordinates, base.axes, strict=True)):
+        low, high = _MAPS[axis.scale](axis.nodes[[0, -1]])
+        share = (_MAPS[axis.scale](x) - low) / ((high - low) or 1)
+        values = values * (2 + np.sin((3 + k) * share + 1)) / 2
+    return values
