@@ -121,7 +121,7 @@ class Parabolic(VolatilityProblem):
     def _for_stencil(self, settings: Settings) -> Settings:
         """``settings``, with the schemes and the tolerance that suit the differences."""
         if self.stencil == "monotone":
-            return replace(settings, stepper="implicit-euler", splitting="offset")
+            return replace(settings, stepper="strang(implicit-euler)", splitting="offset")
         return replace(settings, tolerance=1e-7) if self.accuracy == "high" else settings
 
 
