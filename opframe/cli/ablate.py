@@ -1,6 +1,7 @@
 """``opframe ablate``."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -73,4 +74,6 @@ def _summarise(results: "pd.DataFrame") -> None:
 def _printable(text: str) -> str:
     """Text that any terminal can show, and that cannot steer it."""
     plain = text.translate(str.maketrans("²×–", "2x-"))
-    return "".join(each if each.isprintable() else " " for each in plain)
+    plain = "".join(each if each.isprintable() else " " for each in plain)
+    encoding = sys.stdout.encoding or "utf-8"
+    return plain.encode(encoding, "replace").decode(encoding)

@@ -22,6 +22,8 @@ from opframe.studies.store import Store
 from opframe.studies.study import Study, interpret
 from opframe.studies.table import tabulate
 
+_log = logging.getLogger("opframe")
+
 
 def ablate(
     study: PathLike | Mapping[str, Any],
@@ -61,15 +63,19 @@ def ablate(
             store.begin(_manifest(meaning, plan))
             jobs = _outstanding(plan, store, meaning.time_limit, retry)
             finish = _keeper(plan, store, meaning.time_limit, len(jobs), progress)
-            if jobs and scheduler:
-                first.close()
-                run_on_cluster(jobs, scheduler, plan.setup, meaning.time_limit, finish)
-            elif jobs:
-                count = min(workers or thread_count(), len(jobs))
-                others = [Sandbox(plan.setup) for _ in range(count - 1)]
-                run_locally(jobs, [first, *others], meaning.time_limit, finish)
+            try:
+                if jobs and scheduler:
+                    first.close()
+                    run_on_cluster(jobs, scheduler, plan.setup, meaning.time_limit, finish)
+                elif jobs:
+                    count = min(workers or thread_count(), len(jobs))
+                    others = [Sandbox(plan.setup) for _ in range(count - 1)]
+                    run_locally(jobs, [first, *others], meaning.time_limit, finish)
+            except KeyboardInterrupt:
+                _log.info("the finished runs are stored; the same command resumes the study")
+                raise
 
-            from opframe.studies.report import render
+            from opframe.studies.report import render  # Matplotlib is slow to import.
 
             results = tabulate(store)
             store.publish(render(store.manifest(), results, extras))
@@ -113,7 +119,7 @@ def _outstanding(plan: Plan, store: Store, limit: float, retry: bool) -> list[Js
         store.forget(job["key"])
     if len(jobs) < len(plan.jobs):
         stored = len(plan.jobs) - len(jobs)
-        logging.getLogger("opframe").info(f"{stored} of {len(plan.jobs)} runs are already stored")
+        _log.info(f"{stored} of {len(plan.jobs)} runs are already stored")
     return jobs
 
 

@@ -66,6 +66,8 @@ def run_on_cluster(
             except (CancelledError, OSError) as error:
                 message = f"lost the scheduler at {address}; the same command resumes the study"
                 raise OpframeError(message) from error
+            except Exception as error:
+                raise OpframeError(f"a Dask worker cannot take runs: {error}") from error
             finish(running.pop(future), result)
             future.release()
             submit(1)
@@ -99,7 +101,7 @@ def _sandbox(parcel: _Parcel) -> Iterator[Sandbox]:
     if sandbox is None:
         for name, digest in parcel.setup["packages"].items():
             if package_digest(name) != digest:
-                raise InputError(f"a Dask worker lacks this machine's version of {name}")
+                raise InputError(f"its copy of {name} is missing, or differs from the client's")
         sandbox = Sandbox(parcel.setup)
 
     def expire() -> None:

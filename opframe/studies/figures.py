@@ -25,10 +25,10 @@ _WIDTH = 5.4
 
 
 def draw(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
-    """Figures by name. Different problems get their own, unless each has a single scheme."""
-    problems = runs["problem"].unique()
-    apart = 1 < len(problems) < runs["scheme"].nunique() and len(problems) <= _MOST_PROBLEMS
-    for problem in problems if apart else [""]:
+    """Figures by name. Each problem gets its own, if each has schemes to compare."""
+    schemes = runs.groupby("problem", sort=False)["scheme"].nunique()
+    apart = 1 < len(schemes) <= _MOST_PROBLEMS and schemes.min() > 1
+    for problem in schemes.index if apart else [""]:
         own = runs[runs["problem"] == problem] if apart else runs
         for name, figure in _figures(own):
             if apart:
@@ -66,15 +66,19 @@ def _convergence(
     axes.set_xticks(marks, [ticks[mark] for mark in marks])
     axes.set_xticks([], minor=True)
     _slopes(axes, [runs[f"order_in_{direction}"].iloc[0] for runs in series.values()])
-    return _legend(axes, len(series), "fitted order")
+    return _legend(axes, len(series), "Scheme: fitted order")
 
 
 def _slopes(axes: Axes, orders: list[float]) -> None:
     """Reference slopes from one point: 1, 2, and any higher order that a scheme comes near."""
     (left, right), (low, high) = axes.dataLim.intervalx, axes.dataLim.intervaly
     ends = np.array([left, left * (right / left) ** 0.4])
-    lowest = min(np.asarray(line.get_ydata())[0] for line in axes.lines)
-    start = lowest / max((high / low) ** 0.1, 1.5)
+    # The gentlest slope, and its label, pass below every line.
+    span = np.log(left) + np.linspace(0, 0.6, 7) * np.log(right / left)
+    lowest = min(
+        (np.interp(span, *np.log(line.get_xydata()).T) + span).min() for line in axes.lines
+    )
+    start = math.exp(lowest) / left / max((high / low) ** 0.06, 1.4)
     for slope in sorted({1, 2, *(round(order) for order in orders if 2.5 < order < 8)}):
         heights = start * (left / ends) ** slope
         axes.plot(ends, heights, color="0.55", linestyle="--", linewidth=0.9)
@@ -111,7 +115,7 @@ def _bars(runs: pd.DataFrame) -> Figure:
         x = low / 4 if math.isnan(error) else error
         axes.text(x, place, f" {text}", color=colour, fontsize=9, va="center")
     axes.set_yticks(range(len(shown)), names, fontsize=9, parse_math=False)
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    _readable(axes.xaxis, axes.get_xlim(), ".0e")
     axes.spines[["top", "right"]].set_visible(False)
     return figure
 
@@ -146,6 +150,7 @@ def _legend(axes: Axes, count: int, title: str = "") -> Figure:
     legend = figure.legend(
         loc="outside lower center",
         ncols=columns,
+        alignment="left",
         title=title + _of(len(labels), count),
         fontsize=9,
         title_fontsize=9,
@@ -161,7 +166,7 @@ def _readable(axis: Any, limits: tuple[float, float], form: str) -> None:
     """Enough labelled ticks, however few decades a logarithmic axis spans."""
     decades = math.log10(limits[1] / limits[0])
     if decades > 0.5:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2 else (1,)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,)))
         axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(float(value), form)))
 

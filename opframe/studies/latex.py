@@ -1,6 +1,7 @@
 """A report's tables in LaTeX that needs no package."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 
@@ -78,7 +79,7 @@ def _tabular(title: str, table: Table, rows: list[list[Cell]]) -> str:
         for pairs in (zip(row, shapes, strict=True) for row in rows)
     ]
     lines = [
-        r"\noindent{\scriptsize\setlength{\tabcolsep}{3pt}%",
+        r"\noindent{\scriptsize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.25}%",
         rf"\begin{{tabular}}{{{''.join(shapes)}}}",
         rf"\multicolumn{{{len(shapes)}}}{{l}}{{\textbf{{{escape(title[:_LONGEST])}}}}} \\[2pt]",
         r"\hline",
@@ -92,7 +93,7 @@ def _tabular(title: str, table: Table, rows: list[list[Cell]]) -> str:
 
 
 def _two_lines(name: str) -> str:
-    words = name.split()
+    words = name.split(" ")
     half = (len(words) + 1) // 2
     return r"\\".join(rf"\strut {escape(' '.join(each))}" for each in (words[:half], words[half:]))
 
@@ -103,5 +104,10 @@ def _cell(cell: Cell) -> str:
     elif re.fullmatch(r"-[0-9.]+", cell.text):
         text = f"${cell.text}$"
     else:
-        text = escape(cell.text[:_LONGEST])
+        # Specs are long words, which may have to break.
+        words = (textwrap.wrap(word, 12) for word in cell.text[:_LONGEST].split())
+        text = " ".join(
+            (r"\allowbreak{}" if len(pieces) > 2 else "").join(map(escape, pieces))
+            for pieces in words
+        )
     return text + {None: "", True: r" $\surd$", False: r" $\times$"}[cell.held]

@@ -65,6 +65,7 @@ class Sources:
     """Gathers the modules that specs name, and the local modules that those import."""
 
     def __init__(self, folder: Path) -> None:
+        importlib.invalidate_caches()
         self.folder = folder
         self.modules: dict[str, Source] = {}
         self.packages: dict[str, str] = {}

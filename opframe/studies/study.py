@@ -47,7 +47,7 @@ class Experiment:
     against: str
     baseline: Level
     factors: list[list[Level]]
-    """Crossed with each other. The last holds the baseline and each change to it."""
+    """Crossed with each other. One of them holds the baseline and each change to it."""
 
     def cases(self) -> Iterator[Case]:
         varied = {key for factor in self.factors for level in factor for key in level.settings}
@@ -147,7 +147,8 @@ def _experiment(place: str, table: Any, study: Mapping[str, Any], title: str) ->
         _text(f"{place}description", table.get("description", "")),
         against,
         baseline,
-        factors,
+        # Resolutions go last, so that the runs of a scheme stand together.
+        sorted(factors, key=lambda factor: not any(level.label for level in factor)),
     )
 
 

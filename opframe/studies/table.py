@@ -36,13 +36,14 @@ _LAST: dict[str, Any] = {
     "key": str,
     "format_version": int,
 }
+_FIXED = _COLUMNS | _LAST
 
 
 def tabulate(store: Store) -> pd.DataFrame:
     """A row for each run. The problems' parameters stand between the results and the versions."""
     rows = [_row(row, store.result(row["key"])) for row in store.manifest()["rows"]]
-    parameters = dict.fromkeys(key for row in rows for key in row if key not in _COLUMNS | _LAST)
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, *parameters, *_LAST]).astype(_COLUMNS | _LAST)
+    parameters = dict.fromkeys(key for row in rows for key in row if key not in _FIXED)
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, *parameters, *_LAST]).astype(_FIXED)
     for direction in DIRECTIONS:
         orders = np.full(len(table), np.nan)
         for runs in refinements(table, direction):
@@ -90,11 +91,10 @@ def _row(planned: Json, result: Json | None) -> Json:
     known = (result or {"status": "pending"}) | planned
     known |= {f"{name}_version": value for name, value in known.get("versions", {}).items()}
     known |= {"nodes": "x".join(map(str, known["nodes"])), "format_version": FORMAT_VERSION}
-    fixed = _COLUMNS | _LAST
-    row = {key: known.get(key, "" if kind is str else None) for key, kind in fixed.items()}
+    row = {key: known.get(key, "" if kind is str else None) for key, kind in _FIXED.items()}
     for name, value in known["parameters"].items():
         cell = json.dumps(value) if isinstance(value, list) else value
-        row[f"problem.{name}" if name in fixed else name] = cell
+        row[f"problem.{name}" if name in _FIXED else name] = cell
     return {key: _encodable(value) for key, value in row.items()}
 
 

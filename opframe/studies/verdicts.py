@@ -61,9 +61,11 @@ def what_held(runs: pd.DataFrame) -> tuple[Table, str]:
         if len(rows) == MOST_ROWS:
             break
     against = " or ".join(f"the {each}" for each in runs["against"].unique() if each)
+    mixed = series["time"] and "reference" in set(runs["against"])
     note = (
         (f"Errors and times are for {next(iter(resolutions.values()))}. " if alike else "")
         + (f"Errors are against {against}. " if against else "")
+        + ("The grid's error can then hide the order in time. " if mixed else "")
         + (f"Only the first {MOST_ROWS} schemes are shown." if len(shown) > MOST_ROWS else "")
     )
     return Table(list(rows[0]), [list(row.values()) for row in rows]), note.strip()
@@ -104,7 +106,7 @@ def every_run(runs: pd.DataFrame) -> Table:
 
 
 def _properties(done: pd.DataFrame) -> dict[str, Cell]:
-    names = "Picard converged", "Stayed ≥ 0", "Norm did not grow", "Metzler"
+    names = "Picard converged", "Stayed ≥\N{NO-BREAK SPACE}0", "Norm did not grow", "Metzler"
     if done.empty:
         return dict.fromkeys(names, Cell("–"))
     least, growth = done["minimum"].min(), done["norm_growth"].max()
@@ -113,7 +115,7 @@ def _properties(done: pd.DataFrame) -> dict[str, Cell]:
         Cell(f"{done['mean_iterations'].max():.1f}", not done["unconverged_steps"].any()),
         Cell(number(least, ".1e") if least else "0", bool(least >= 0)),
         Cell(number(growth, ".3f" if growth < 1e3 else ".1e"), bool(growth <= 1 + _ROUNDING)),
-        Cell("" if metzler else f"{faulty:.0%}", metzler),
+        Cell("" if metzler else f"{faulty:.0%} faulty", metzler),
     )
     return dict(zip(names, cells, strict=True))
 

@@ -67,13 +67,13 @@ def sections(results: pd.DataFrame) -> Iterator[tuple[str, str, Any]]:
     yield (
         "Figure 4: the drift F(u, v)",
         "F at T = 0.5. The paper says that it is never negative, and so takes backward differences "
-        "everywhere. It is negative to the right of the black line.",
+        "everywhere. It is negative below the white line.",
         _drift(),
     )
     yield (
         "Figure 5: the grid",
         "Every fourth line of a sinh grid with the paper's compression of 20, and of the log grid. "
-        "On logarithmic axes the first leaves most of the quoted prices without nodes.",
+        "The middle panel shows how few nodes the first has for cheap options.",
         _grids(sinh.grid, log.grid),
     )
     yield (
@@ -126,11 +126,13 @@ def _numbers(sinh: Solution, log: Solution) -> pd.DataFrame:
     ]
     corner = np.array(_SHOWN)
     forward = _LOG.spot * np.exp((_LOG.rate - _LOG.dividend) * 0.2)
+    unit = _LOG.spot * np.exp(-_LOG.dividend * 0.2)
+    quoted = total_volatility(20 / unit, 20 / unit + 260 / forward - 1)
     at = f"at u = v = {_SHOWN}, T = 0.2"
     rows += [
         (f"Strike {at}", "260", float(forward * _FRAME.moneyness(0.2, corner, corner))),
-        (f"Call price {at}", "20", _SHOWN * _LOG.spot * float(np.exp(-_LOG.dividend * 0.2))),
-        (f"s {at}", "2.61", float(_FRAME.exact(0.2, corner, corner))),
+        (f"Call price {at}", "20", float(_SHOWN * unit)),
+        ("Σ at the strike 260 and the price 20", "2.61", float(quoted / np.sqrt(0.2))),
     ]
     return pd.DataFrame(rows, columns=["Quantity", "Paper", "Ours"])
 
@@ -154,7 +156,7 @@ def _drift() -> Figure:
     u, v = np.meshgrid(*[np.linspace(0, 1, 101)] * 2)
     drift = -_FRAME.printed_drift(0.5, u, v)[1]
     figure.colorbar(panel.contourf(u, v, drift, 14), ax=panel)
-    panel.contour(u, v, drift, [0], colors="black")
+    panel.contour(u, v, drift, [0], colors="white")
     panel.set(xlabel="u", ylabel="v", title="F(u, v)")
     return figure
 
