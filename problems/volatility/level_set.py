@@ -26,10 +26,12 @@ class LevelSet(Operator):
 
     def __init__(self, grid: Grid, stencil: Stencil, accuracy: Accuracy) -> None:
         super().__init__(grid)
-        self.order = 4 if accuracy == "high" else 2
-        self.lattice = Lattice(grid, int(self.order))
+        order = 4 if accuracy == "high" else 2
+        self.lattice = Lattice(grid, order)
         self.stencil = stencil
         self.metzler = stencil == "monotone"
+        # The monotone matrix is of second order on the surface it was frozen at, but on no other.
+        self.order = None if self.metzler else order
 
     @abstractmethod
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import opframe
 from opframe import Grid, System, Term
 from opframe.errors import MetzlerError
+from opframe.testing import check
 from problems import AmericanPut, Backward, DownAndOut, Forward
 from problems.volatility.lattice import Flow, Lattice
 from problems.volatility.monotone import monotone, smoothed
@@ -98,15 +99,18 @@ def test_the_central_stencil_fails_the_policy_that_the_monotone_one_passes():
     assert error(nodes=(50, 25)) < 7e-4
     with pytest.raises(MetzlerError, match="not Metzler"):
         error(Forward(), nodes=(50, 25))
-    claims = [problem.discretise((8, 8), 0.1).operator.metzler for problem in (FORWARD, Forward())]
-    assert claims == [True, False]
 
 
-def test_it_converges_at_its_declared_order():
+def test_the_operator_claims_only_what_holds():
+    operator = FORWARD.discretise((8, 8), 0.1).operator
+    assert (operator.metzler, operator.order) == (True, None)
+    assert check(FORWARD)
+
+
+def test_it_converges_at_second_order():
     stepper = Strang(ImplicitEuler(), substeps=32)
     errors = [error(until=0.03, nodes=(2 * n + 1, n + 1), stepper=stepper) for n in (40, 80, 160)]
-    declared = FORWARD.discretise((8, 8), 0.1).operator.order
-    np.testing.assert_allclose(-np.diff(np.log2(errors)), declared, atol=0.1)
+    np.testing.assert_allclose(-np.diff(np.log2(errors)), 2, atol=0.1)
 
 
 @pytest.mark.parametrize("stepper", [None, "lie", "strang"])
