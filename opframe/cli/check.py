@@ -6,6 +6,7 @@ import json
 import math
 import sys
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from opframe.cli.terminal import progress
@@ -73,7 +74,7 @@ def _catalogue(options: dict[str, int]) -> list["Report"]:
                 kind: Any = KINDS[base]
                 reports.append(testing.Report(name, kind, {"creation": result}))
             else:
-                reports.append(testing.check(scheme, **options))
+                reports.append(replace(testing.check(scheme, **options), name=name))
     return reports
 
 
@@ -83,7 +84,9 @@ def _table(reports: list["Report"]) -> str:
         rows = [[kind, *columns, "verdict"]]
         for report in (each for each in reports if each.kind == kind):
             cells = [_cell(name, report.results.get(name)) for name in columns]
-            verdict = "ok" if report else f"FAILED {', '.join(report.failures)}"
+            verdict = "skipped" if "creation" in report.results else "ok"
+            if not report:
+                verdict = f"FAILED {', '.join(report.failures)}"
             rows.append([report.name, *cells, verdict])
         widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
         tables += ["".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]

@@ -18,7 +18,7 @@ from opframe.space.edges import Dirichlet, Edge, Neumann
 from opframe.space.term import Term
 from opframe.testing.cases import LATE, Case, advance, plane, samples, within
 from opframe.testing.faults import Fault, Refusal, calling, over
-from opframe.testing.orders import declared_order, judged, observed_order
+from opframe.testing.orders import declared_order, diverged, judged, observed_order
 from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
@@ -57,6 +57,7 @@ def consistency(stepper: TimeStepper, search: Search) -> Result:
 
 def order(stepper: TimeStepper, search: Search) -> Result:
     """The error at t = 1 against the dense exponential, as the steps double."""
+    declared = declared_order(stepper)
 
     def measure(case: Case) -> float:
         system = case.system
@@ -71,10 +72,10 @@ def order(stepper: TimeStepper, search: Search) -> Result:
                 u = advance(stepper, system, u, 1 / steps)
             return _distance(u, exact)
 
-        return observed_order(error, 2)
+        return observed_order(error, 2, declared)
 
     orders, skips = over(samples(), measure)
-    return judged(orders, declared_order(stepper), skips)
+    return judged(orders, declared, skips)
 
 
 def moving_edges(stepper: TimeStepper, search: Search) -> Result:
@@ -86,11 +87,12 @@ def moving_edges(stepper: TimeStepper, search: Search) -> Result:
         "two parts and a Neumann edge": ({"x": x, "y": y}, [*sides, slope]),
         "an explicit mixed part": ({"x": x, "y": y, "mixed": mixed}, [Dirichlet(_exact)]),
     }
-    orders, skips = over(
-        inputs, lambda given: observed_order(partial(_march_error, stepper, *given), 16)
-    )
     declared = declared_order(stepper)
-    result = judged(orders, declared and min(declared, 2), skips)
+    hoped = declared and min(declared, 2)
+    orders, skips = over(
+        inputs, lambda given: observed_order(partial(_march_error, stepper, *given), 16, hoped)
+    )
+    result = judged(orders, hoped, skips)
     detail = f"order {result.detail}"
     if declared and declared > 2:
         detail = detail.replace("declared 2", "the march allows 2")
@@ -104,7 +106,14 @@ def steady_states(stepper: TimeStepper, search: Search) -> Result:
     def drift(case: Case) -> float:
         u = case.state
         system = replace(case, source=-(case.system.term @ u)).system
-        return max(_distance(advance(stepper, system, u.copy(), dt), u) for dt in (0.01, 0.3, 2.0))
+        drifts = []
+        for dt in 0.01, 0.3, 2.0:
+            try:
+                drifts.append(_distance(advance(stepper, system, u.copy(), dt), u))
+            except Fault as fault:
+                if not (drifts and diverged(fault)):
+                    raise
+        return max(drifts)
 
     with calling("keeps_steady_states"):
         declared = bool(stepper.keeps_steady_states)

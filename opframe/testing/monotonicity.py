@@ -133,7 +133,7 @@ class _Study:
     def _result(self, skips: dict[str, str]) -> Result:
         declared = self.declared if self.claimed else None
         if self.limit == math.inf:
-            detail = "at any step"
+            detail = "at any step tried"
         elif self.limit:
             detail = f"up to dt·max|a_ii| = {self.limit:.3g}"
         else:

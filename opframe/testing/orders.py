@@ -20,8 +20,12 @@ def declared_order(subject: object) -> float | None:
     return None if order is None else declared_number("order", order)
 
 
-def observed_order(error: Callable[[int], float], fewest: int) -> float:
-    """log₂ of the last fall in ``error(steps)`` as steps double: negative if the error grows."""
+def observed_order(error: Callable[[int], float], fewest: int, hoped: float | None) -> float:
+    """log₂ of the last fall in ``error(steps)`` as steps double: negative if the error grows.
+
+    Errors of two orders can cancel on the way, so an order below ``hoped`` is followed further.
+    """
+    enough = hoped - slack(hoped) if hoped else -math.inf
     orders, last, steps = [math.inf], None, fewest
     while steps <= _MOST_STEPS:
         try:
@@ -35,7 +39,7 @@ def observed_order(error: Callable[[int], float], fewest: int) -> float:
                 break
             if last is not None:
                 orders.append(math.log2(last / now))
-                settled = abs(orders[-1] - orders[-2]) < 0.02
+                settled = abs(orders[-1] - orders[-2]) < 0.02 and orders[-1] >= enough
                 stuck = now > _HOPELESS and orders[-1] < 0.25
                 if (settled and now < _SMALL) or ((settled or stuck) and steps >= _ENOUGH_STEPS):
                     break

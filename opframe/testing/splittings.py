@@ -145,9 +145,8 @@ def _random_terms(draw: st.DrawFn) -> _Terms:
         grid = draw(strategies.grids(dimensions=[2], min_nodes=3))
         return draw(strategies.rank_one_diffusions(grid))
     terms = strategies.metzler_terms(draw(strategies.grids(max_nodes=3)), growth=True)
-    drawn: list[Term] = draw(st.lists(terms, min_size=1, max_size=3))
-    first, rest = drawn[0], drawn[1:]
-    if rest and draw(st.booleans()):  # Only the sum of these terms is Metzler.
+    first, *rest = draw(st.lists(terms, min_size=1, max_size=3))
+    if len(rest) > 0 and draw(st.booleans()):  # Only the sum of these terms is Metzler.
         moved = draw(terms)
         first, rest[0] = first - moved, rest[0] + moved
     return dict(zip("abc", [first, *rest], strict=False))
