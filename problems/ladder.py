@@ -29,7 +29,7 @@ from problems.pricing.ladder import SweepPricer
 from problems.pricing.roots import crossing
 
 _CROWDING = 0.15  # Nodes are densest within this distance of the strike, in ln S.
-_RESOLVED = 1e-5  # A price nearer its lowest than this share of the strike fixes no volatility.
+_RESOLVED = 1e-5  # A time value below this share of the strike is lost in the grid's error.
 
 
 class LadderSolution(Solution):
@@ -171,7 +171,7 @@ class Ladder(Problem):
 
     def _payoff(self, spot: ArrayLike) -> Array:
         gain = np.asarray(spot, dtype=float) - self.strike
-        return np.maximum(gain if self.kind == "call" else -gain, 0)
+        return np.asarray(np.maximum(gain if self.kind == "call" else -gain, 0))
 
     def _european(self, t: ArrayLike, spot: ArrayLike, vol: ArrayLike) -> Array:
         market = self.rate, self.dividend

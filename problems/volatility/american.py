@@ -21,8 +21,9 @@ class Chord:
     """Coordinates z = Z/K and w, with S/K = a(t) − m(t)·z + w.
 
     The line w = 0 is the chord of the put's lower bound between the prices 0 and ``max_price``.
-    That bound is convex, so every point with positive z and w lies strictly above it. For
-    r ≥ max(q, 0) the line is the exercise value itself: a = m = 1, and w is the time value.
+    That bound is convex, so every point with positive z and w lies strictly above it. Unlike the
+    bound, the chord is smooth. For r ≥ max(q, 0) it is the exercise value itself: a = m = 1,
+    and w is the time value.
     """
 
     rate: float
@@ -32,7 +33,8 @@ class Chord:
     def line(self, t: ArrayLike) -> Pair:
         """a(t) and m(t)."""
         a = self._bound(t, 0.0)
-        return a, (a - self._bound(t, self.max_price)) / self.max_price
+        far = self._bound(t, self.max_price) + self._lift * np.asarray(t)
+        return a, (a - far) / self.max_price
 
     def motion(self, t: float) -> tuple[float, float]:
         """a′(t) and m′(t). An end of the chord moves only while waiting until expiry pays."""
@@ -40,12 +42,21 @@ class Chord:
         first, last = (
             max(np.exp(q * t) * ((q - r) * np.exp(-r * t) - q * z), 0) for z in (0, self.max_price)
         )
-        return first, (first - last) / self.max_price
+        return first, (first - last - self._lift) / self.max_price
 
     def moneyness(self, t: ArrayLike, z: Array, w: Array) -> Array:
         """S/K."""
         a, m = self.line(t)
         return a - m * z + w
+
+    @property
+    def _lift(self) -> float:
+        """How fast the chord's far end leaves the bound.
+
+        If 0 < r/q < 1 the bound bends at S/K = r/q, and beside it s changes too fast to resolve.
+        """
+        r, q = abs(self.rate), abs(self.dividend)
+        return 0.3 * max(min(r, q - r), 0) if self.rate * self.dividend > 0 else 0.0
 
     def _bound(self, t: ArrayLike, z: float) -> Array:
         """The S/K at which the zero-volatility price is z.
@@ -110,14 +121,24 @@ class AmericanPut(Parabolic):
 
     @property
     def defaults(self) -> Settings:
-        settings = Settings(nodes=(160, 160), dt=0.005, until=0.5, stepper="hundsdorfer-verwer")
+        settings = Settings(nodes=(140, 140), dt=0.005, until=0.5, stepper="hundsdorfer-verwer")
         return self._for_stencil(settings)
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
         check_nodes(nodes)
+        # Next to the exercise region s is nearly flat in ln w, and such cells would lose its slope.
+        shift = 5 * self.min_price
         grid = Grid(
             Axis.logit(self.min_price, self.max_price, nodes[0], name="z (put / strike)"),
-            Axis.log(self.min_price, self.max_time_value, nodes[1], name="w (time value / strike)"),
+            Axis.mapped(
+                self.min_price,
+                self.max_time_value,
+                nodes[1],
+                lambda w: np.log(w + shift),
+                lambda y: np.exp(y) - shift,
+                name="w (time value / strike)",
+                scale="log",
+            ),
         )
         return Equation(
             Continuation(grid, self._chord, self.stencil, self.accuracy),

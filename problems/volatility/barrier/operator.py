@@ -47,7 +47,8 @@ class Charted(LevelSet):
         """x, the cheapest price and the width, each with its derivatives ∂_u, ∂_uu and ∂_t."""
         across, later = _NUDGE * np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
         band = self._region.band(t * (1 + later), self.grid.coordinates[0] + across)
-        here, left, right, before, after = np.moveaxis([band.x, band.cheapest, band.width], -1, 0)
+        maps = np.array([band.x, band.cheapest, band.width])
+        here, left, right, before, after = np.moveaxis(maps, -1, 0)
         jets = (
             here,
             (right - left) / (2 * _NUDGE),

@@ -82,7 +82,7 @@ class Region:
         return price, vol * vega
 
     def _carry(self, t: ArrayLike) -> Array:
-        return (self.rate - self.dividend) * np.asarray(t, dtype=float)
+        return np.asarray(np.multiply(self.rate - self.dividend, t))
 
     def _scale(self, t: ArrayLike) -> Array:
         """The size in x of the price's features: about the way from barrier to at-the-money."""
@@ -94,6 +94,8 @@ class Region:
     def _span(self, t: ArrayLike) -> tuple[Array, Array, Array]:
         """An origin below the barrier, and how far above it x begins and ends."""
         scale, edge = self._scale(t), math.log(self.barrier)
+        first: Array | float
+        last: Array | float
         if self.barrier > 1:
             # Volatility helps only at the spots that the drift alone would knock out.
             first, last, offset = 0.15 * scale, 0.8 * scale, scale

@@ -27,11 +27,11 @@ def exact_call_and_put(k, s):
 
 
 def process(vol, spot, rate, dividend):
-    """QuantLib's Black–Scholes process. ``vol`` is a SimpleQuote."""
+    """QuantLib's Black–Scholes process. ``vol`` is a SimpleQuote, and ``spot`` may be one."""
     ql.Settings.instance().evaluationDate = TODAY
     curves = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, y, DAYS)) for y in (dividend, rate))
     surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), ql.QuoteHandle(vol), DAYS)
-    spot = ql.QuoteHandle(ql.SimpleQuote(spot))
+    spot = ql.QuoteHandle(spot if isinstance(spot, ql.SimpleQuote) else ql.SimpleQuote(spot))
     return ql.BlackScholesMertonProcess(spot, *curves, ql.BlackVolTermStructureHandle(surface))
 
 
@@ -65,3 +65,19 @@ def barrier_price(vol, spot, strike, maturity, rate, dividend, barrier):
     market = _one_year(vol, spot, maturity, rate, dividend)
     option.setPricingEngine(ql.AnalyticBarrierEngine(market))
     return option.NPV()
+
+
+def american_pricer(strike, maturity, rate, dividend, kind="put", scheme="accurateScheme"):
+    """A function of arrays of volatilities and spots. Sharing one engine makes it far faster."""
+    vol, spot = ql.SimpleQuote(0.2), ql.SimpleQuote(strike)
+    market = process(vol, spot, rate * maturity, dividend * maturity)
+    option = american_option(kind, strike, 365)
+    option.setPricingEngine(ql.QdFpAmericanEngine(market, getattr(ql.QdFpAmericanEngine, scheme)()))
+
+    @np.vectorize
+    def price(sigma, level):
+        vol.setValue(float(sigma) * maturity**0.5)
+        spot.setValue(float(level))
+        return option.NPV()
+
+    return price
