@@ -85,10 +85,14 @@ def _task(parcel: _Parcel) -> Json:
 
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
+
+    def wanted() -> bool:
+        return task.state != "cancelled" and worker.status.name not in ("closing", "closed")
+
     with _sandbox(parcel) as sandbox:
         try:
-            return sandbox.ask(parcel.job, parcel.limit, lambda: task.state != "cancelled")
-        except Abandoned:  # The client has gone. Should Dask want the task again, it starts anew.
+            return sandbox.ask(parcel.job, parcel.limit, wanted)
+        except Abandoned:  # Should Dask want the task again, it starts anew.
             raise distributed.Reschedule from None
 
 

@@ -178,4 +178,4 @@ def _short(name: str) -> str:
 
 
 def _of(shown: int, count: int) -> str:
-    return f" (the first {shown} of {count} schemes)" if shown < count else ""
+    return f" (the first {shown} schemes)" if shown < count else ""

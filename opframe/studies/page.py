@@ -9,6 +9,7 @@ import pandas as pd
 
 from opframe.studies.sections import Cell, Section, Table
 from opframe.studies.table import PACKAGES
+from opframe.studies.verdicts import MOST_ROWS
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _KEY = {
@@ -82,6 +83,7 @@ def _section(index: int, section: Section, pictures: Pictures, *, headed: bool) 
     for label, table in ("Why runs failed", section.failures), ("Run by run", section.runs):
         if table:
             opened = " open" if table is section.failures and len(table.rows) <= 6 else ""
+            label += f" (the first {MOST_ROWS})" if len(table.rows) == MOST_ROWS else ""
             parts.append(f"<details{opened}><summary>{label}</summary>{_table(table)}</details>")
     return f'<section id="s{index}">\n' + "\n".join(filter(None, parts)) + "\n</section>"
 

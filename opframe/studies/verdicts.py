@@ -29,6 +29,7 @@ def main_refinements(runs: pd.DataFrame, direction: Direction) -> dict[str, pd.D
     def rank(series: pd.DataFrame) -> tuple[int, int, float]:
         return series["max_error"].count(), _size(series["nodes"].iloc[0]), -series["dt"].min()
 
+    runs = runs[runs["scheme"].isin(runs["scheme"].unique()[:MOST_ROWS])]
     found = {s["scheme"].iloc[0]: s for s in sorted(refinements(runs, direction), key=rank)}
     return {scheme: found[scheme] for scheme in runs["scheme"].unique() if scheme in found}
 

@@ -38,9 +38,9 @@ def test_paper_shows_the_printed_method_fail_and_the_repairs_work(tmp_path):
     results = cut_down("paper", {0: {"baseline": {"nodes": "40x20", "until": 0.04}}}, tmp_path)
     assert list(results["status"]) == ["diverged"] + ["ok"] * 7
     error = results.set_index("scheme")["max_error"]
-    assert error["Stable sub-steps"] > 2 * error["A consistent mixed step"]
-    assert error["The grid's motion"] > 2 * error["The log grid"]
-    assert error["Hundsdorfer–Verwer (default)"] > 10 * error["Fourth-order differences"]
+    assert error["1. Stable sub-steps"] > 2 * error["3. A consistent mixed step"]
+    assert error["4. The grid's motion"] > 2 * error["5. The log grid"]
+    assert error["6. Hundsdorfer–Verwer (default)"] > 10 * error["7. Fourth-order differences"]
 
 
 def test_positivity_shows_what_a_monotone_stencil_buys_and_costs(tmp_path):
