@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from opframe.arrays import Array
 from opframe.core.problem import Problem
 from opframe.errors import DivergenceError, OpframeError, unknown
 from opframe.marching.solving import settings_for, solve
@@ -40,19 +41,20 @@ class Clock(event.Listener):  # type: ignore[misc]
 
     def __init__(self, signal: Callable[[str], None]) -> None:
         self.signal = signal
-        self.compiling = 0.0
-        self._starts: list[float] = []
+        self.compiling: Array = np.zeros(2)
+        """Seconds on the wall, and on the processor."""
+        self._starts: list[Array] = []
         event.register("numba:compiler_lock", self)
 
     def on_start(self, started: object) -> None:
         if not self._starts:
             self.signal("pause")
-        self._starts.append(time.perf_counter())
+        self._starts.append(_now())
 
     def on_end(self, ended: object) -> None:
         began = self._starts.pop()
         if not self._starts:
-            self.compiling += time.perf_counter() - began
+            self.compiling = self.compiling + _now() - began
             self.signal("resume")
 
 
@@ -109,18 +111,19 @@ def explain(error: BaseException) -> str:
 
 def _measure(job: Json, clock: Clock) -> Json:
     problem, options, _ = _build(job["settings"])
-    compiled_before, timings = clock.compiling, list[tuple[float, float]]()
+    compiled_before, timings = clock.compiling, list[Array]()
     for attempt in range(job["repeats"] + 1):
         clock.signal("restart")
-        compiled, modules, cpu = clock.compiling, len(sys.modules), time.process_time()
+        compiled, modules, began = clock.compiling, len(sys.modules), _now()
         solution = solve(problem, times=(), **options)
         lost = clock.compiling - compiled
-        cold = lost > 0 or len(sys.modules) > modules
-        if not (attempt == 0 and cold and solution.seconds - lost < _SHORT):
-            timings.append((solution.seconds - lost, max(time.process_time() - cpu - lost, 0)))
+        taken, cold = _now() - began - lost, lost.any() or len(sys.modules) > modules
+        if not (attempt == 0 and cold and taken[0] < _SHORT):
+            timings.append(taken)
         if len(timings) == job["repeats"]:
             break
-    compile_seconds = clock.compiling - compiled_before
+    seconds, cpu_seconds = np.min(timings, axis=0).tolist()
+    compile_seconds = float((clock.compiling - compiled_before)[0])
     clock.signal("restart")
     summary, report = solution.summary(), solution.metzler
     errors = {"against": "reference"}
@@ -129,8 +132,8 @@ def _measure(job: Json, clock: Clock) -> Json:
     return {
         **{key: summary[key] for key in _FROM_SUMMARY},
         **errors,
-        "seconds": min(wall for wall, _ in timings),
-        "cpu_seconds": min(cpu for _, cpu in timings),
+        "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
         "compile_seconds": compile_seconds,
         "metzler": report.is_metzler,
         "metzler_worst_entry": float(report.worst_entry),
@@ -203,6 +206,10 @@ def _blame(key: str, suspects: Mapping[str, str] | None = None) -> Iterator[None
         message, suspects = explain(error), suspects or {}
         named = [suspects[word] for word in re.findall(r"\w+", message) if word in suspects]
         raise Mistake(named[0] if named else key, message) from error
+
+
+def _now() -> Array:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def _plain(value: Any) -> Any:

@@ -55,7 +55,8 @@ def sections(results: pd.DataFrame) -> Iterator[tuple[str, str, Any]]:
     )
     yield (
         "The paper's numbers beside ours",
-        f"On {size} nodes, with the repaired method.",
+        f"On {size} nodes, with the repaired method. The paper gives its error as 20 to 50 basis "
+        "points, and does not say in which norm.",
         _numbers(sinh, log),
     )
     yield (
@@ -121,8 +122,12 @@ def _picard(nodes: Nodes, start_error: float, start_seconds: float) -> pd.DataFr
 
 def _numbers(sinh: Solution, log: Solution) -> pd.DataFrame:
     rows = [
-        (f"Max error at T = 0.2 for u, v ≤ {_SHOWN}, {name} grid", "2e-3 to 5e-3", _worst(solution))
+        (f"{norm} at T = 0.2, {name} grid", "2e-3 to 5e-3", error)
         for name, solution in (("sinh", sinh), ("log", log))
+        for norm, error in (
+            (f"Max error for u, v ≤ {_SHOWN}", _worst(solution)),
+            ("Relative L² error", solution.summary()["l2_error"]),
+        )
     ]
     corner = np.array(_SHOWN)
     forward = _LOG.spot * np.exp((_LOG.rate - _LOG.dividend) * 0.2)

@@ -61,6 +61,6 @@ def test_the_counterparts_of_the_papers_table_and_figures():
     assert picard["Our increment"][1:].is_monotonic_decreasing
     summary = opframe.solve("forward", nodes=(40, 20), until=0.2).summary()
     assert picard["Our error"].iloc[-1] == pytest.approx(summary["l2_error"], rel=0.01)
-    assert list(numbers["Ours"][2:]) == pytest.approx([260, 79.8, 2.61], rel=0.005)
+    assert list(numbers["Ours"][-3:]) == pytest.approx([260, 79.8, 2.61], rel=0.005)
     assert len(drawn) == 7
     assert all(figure.axes[0].has_data() for figure in drawn)

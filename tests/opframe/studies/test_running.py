@@ -81,7 +81,7 @@ def test_a_run_is_stopped_at_its_limit_and_tried_again_under_a_longer_one(folder
     assert reasons == [f"passed the time limit of {limit} s" for limit in (0.2, 0.2, 0.3)]
 
 
-def test_compiling_pauses_the_limit_and_is_not_in_the_warm_time(folder):
+def test_compiling_pauses_the_limit_and_is_not_in_the_warm_time():
     import numba
 
     signals = []
@@ -101,7 +101,7 @@ def test_compiling_pauses_the_limit_and_is_not_in_the_warm_time(folder):
             result = measuring.measure(job, clock)
     finally:
         numba.core.event.unregister("numba:compiler_lock", clock)
-    assert result["compile_seconds"] > 0
+    assert min(result[name] for name in ("compile_seconds", "seconds", "cpu_seconds")) > 0
     cold, warm = " ".join(signals).split("restart")[1:3]
     assert cold.count("pause") == cold.count("resume") > 0
     assert warm.strip() == ""
