@@ -35,8 +35,11 @@ class Adaptive(Wrapper):
         size = np.abs(u).max()
         for _ in range(_MOST_TRIALS):
             h = dt / 2**depth
-            fine = in_pieces(self.inner, system, u, h, 2)
-            error = np.abs(fine - self.inner.step(system, u, h)).max()
+            try:
+                fine = in_pieces(self.inner, system, u, h, 2)
+                error = np.abs(fine - self.inner.step(system, u, h)).max()
+            except DivergenceError:  # Such as a singular solve, which a shorter trial avoids.
+                fine, error = u, np.inf
             allowed = self.tolerance * max(size, np.abs(fine).max())
             if error <= allowed < np.inf:
                 u, done = fine, done + 1
