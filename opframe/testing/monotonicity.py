@@ -250,6 +250,7 @@ def _probes() -> dict[str, Case]:
         "explicit decay": line([[-1]], [[-1]], explicit=("b",)),
         "an exchange": line(exchange),
         "an exchange in two parts": line(there, back),
+        "an exchange in three parts": line(np.multiply(there, 2), exchange, np.multiply(back, 2)),
         "a jump and decay": line(there, [[0, 0], [0, -1]]),
         "decay and a jump": line([[0, 0], [0, -1]], there),
         "a chain of 3": line(chain(3)),
