@@ -154,3 +154,9 @@ def test_a_saved_solution_can_be_repriced_and_queried(solution, tmp_path):
 def test_impossible_parameters_are_refused(parameters):
     with pytest.raises(opframe.InputError, match=next(iter(parameters))):
         AmericanPut(**parameters)
+
+
+def test_the_chart_stays_as_saved_files_assume():
+    # A file stores (z, w), and loading recomputes the chart. A change needs a new format version.
+    place = AmericanPut(dividend=0.08)._locate(*np.array([0.5, 90, 15]))
+    assert place == pytest.approx((0.15, 0.03807085))

@@ -190,3 +190,11 @@ def test_the_paper_is_wrong_about_the_interval_of_prices():
     assert 0 < barrier_price(0.3, 85, 100, 1, 0.05, 0, 80) < high < low
     # A call's lower end would not do either.
     assert barrier_price(0.3, 100, 100, 1, 0.05, 0, 99) < 1.3 < 100 - 100 * np.exp(-0.05)
+
+
+def test_the_chart_stays_as_saved_files_assume():
+    # A file stores (u, v), and loading recomputes the chart. A change needs a new format version.
+    place = DownAndOut()._locate(*np.array([0.5, 100, 8]))
+    assert place == pytest.approx((0.37237001, 0.35662678))
+    place = DownAndOut(barrier=110, dividend=0.3)._locate(*np.array([0.5, 116, 0.5]))
+    assert place == pytest.approx((0.47837690, 0.11322958))

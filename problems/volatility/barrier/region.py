@@ -97,7 +97,7 @@ class Region:
         first: Array | float
         last: Array | float
         if self.barrier > 1:
-            # Volatility helps only at the spots that the drift alone would knock out.
+            # Near expiry, volatility helps only where the drift alone would knock the call out.
             first, last, offset = 0.15 * scale, 0.8 * scale, scale
         else:
             first = np.hypot(0.15 * scale, 0.02) if self.barrier > 0.45 else math.log(0.5) - edge
