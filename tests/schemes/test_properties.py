@@ -2,16 +2,15 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import expm
 
-from opframe import Grid, System, Term
+from opframe import DivergenceError, Grid, System, Term, solve
 from opframe.testing import strategies
+from problems import AnisotropicDiffusion
 from schemes import (
     TRBDF2,
     Adaptive,
-    ByDirection,
     ByOffset,
     CrankNicolson,
     ExplicitEuler,
@@ -66,17 +65,17 @@ def test_the_max_norm_does_not_grow(drawn, share):
         assert np.abs(result).max() <= (1 + 1e-12) * np.abs(u).max(), stepper
 
 
-@settings(max_examples=15)
-@given(st.data(), strategies.grids(dimensions=[2], min_nodes=3))
-def test_sub_steps_keep_a_long_step_near_the_exact_flow_of_a_rank_one_diffusion(data, grid):
-    inside = np.pad(np.ones(np.subtract(grid.shape, 2)), 1)
-    terms = data.draw(strategies.rank_one_diffusions(grid))
-    parts = ByDirection().split({name: term * inside for name, term in terms.items()})
-    system, u = System.from_parts(parts, explicit=["mixed"]), data.draw(strategies.states(grid))
-    dt = 100 / system.term.norm()
-    exact = expm(dt * system.matrix.toarray()) @ u
-    for stepper in Strang(), Lie():
-        assert np.abs(stepper.step(system, u, dt) - exact).max() <= max(u.max(), exact.max())
+@pytest.mark.parametrize("composition", [Strang, Lie])
+def test_sub_steps_rescue_a_long_step_of_a_rank_one_diffusion(composition):
+    def error(stepper):
+        problem = AnisotropicDiffusion(angle=45, ratio=0)
+        return solve(problem, nodes=(65, 65), dt=0.1, until=1, stepper=stepper).summary()[
+            "max_error"
+        ]
+
+    assert error(composition()) < 0.01
+    with pytest.raises(DivergenceError):
+        error(composition(CrankNicolson(), substeps=1))
 
 
 def test_adaptive_halves_a_trial_whose_solve_is_singular():
