@@ -129,11 +129,17 @@ def describe(instance: object) -> str:
 
 def load_module(where: str) -> ModuleType:
     """Import a module by name, also from the current folder, or run a ``.py`` file."""
-    try:
+    with _loading(where):
         if where.endswith(".py"):
             return _run_file(Path(where).expanduser().resolve())
         with _importable(Path.cwd()):
             return importlib.import_module(where)
+
+
+@contextmanager
+def _loading(where: str) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if Path(frame.filename).name == Path(where).name]
@@ -173,7 +179,9 @@ def _importable(folder: Path) -> Iterator[None]:
 def _attribute(name: str, bases: type | tuple[type, ...]) -> object:
     where, _, attribute = name.rpartition(":")
     module = load_module(where)
-    if not hasattr(module, attribute):
+    with _loading(where):  # A package may import its classes only when they are asked for.
+        found = hasattr(module, attribute)
+    if not found:
         classes = inspect.getmembers(module, inspect.isclass)
         usable = [
             key for key, cls in classes if issubclass(cls, bases) and not inspect.isabstract(cls)

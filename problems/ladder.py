@@ -24,6 +24,7 @@ from opframe import (
 from opframe.arrays import Array
 from opframe.errors import require
 from opframe.results.solution import Outside
+from problems.checks import check_rates
 from problems.pricing.api import option_price
 from problems.pricing.ladder import SweepPricer
 from problems.pricing.roots import crossing
@@ -117,9 +118,7 @@ class Ladder(Problem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in "rate", "dividend":
-            value = getattr(self, name)
-            require(abs(value) <= 1, f"{name} must be from -1 to 1, not {value:g}; 5% is 0.05")
+        check_rates(self.rate, self.dividend)
         low, high = self._spots
         require(
             1e-50 < low < self.strike < high < 1e50,

@@ -21,7 +21,7 @@ def blocks(page):
 
 
 @pytest.mark.filterwarnings("ignore::opframe.SchemeWarning")
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_snippets_run_in_order(page, tmp_path, monkeypatch):
     """A command must succeed, unless its line ends in the comment ``# fails``."""
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")

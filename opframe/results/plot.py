@@ -75,8 +75,9 @@ def _label(drawn: Any, set_scale: Any, axis: Axis, fallback: str) -> None:
     drawn.set_label_text(axis.name or fallback, parse_math=False)
     if axis.scale != "linear":
         drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        if axis.nodes[-1] > 20 * axis.nodes[0]:
-            drawn.set_minor_formatter(NullFormatter())
+        drawn.set_minor_formatter(NullFormatter())
+    if axis.scale == "log" and axis.nodes[-1] < 100 * axis.nodes[0]:
+        drawn.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def _surface(panel: Any, x: Array, y: Array, values: Array) -> Any:

@@ -24,6 +24,7 @@ from opframe import (
 from opframe.arrays import Array
 from opframe.errors import require
 from opframe.results.solution import Outside
+from problems.checks import check_nodes, check_positive, check_rates
 from problems.heston.fourier import Dynamics, expected_minimum
 
 
@@ -80,18 +81,14 @@ class Heston(Problem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in "spot", "strike", "kappa", "theta", "vol_of_vol":
-            require(
-                getattr(self, name) > 0, f"{name} must be positive, not {getattr(self, name):g}"
-            )
+        check_positive(self, "spot", "strike", "kappa", "theta", "vol_of_vol")
         require(self.v0 >= 0, f"v0 is a variance and cannot be negative, as {self.v0:g} is")
-        for name in "rate", "dividend", "rho":
-            value = getattr(self, name)
-            require(abs(value) <= 1, f"{name} must be from -1 to 1, not {value:g}")
+        require(abs(self.rho) <= 1, f"rho must be from -1 to 1, not {self.rho:g}")
+        check_rates(self.rate, self.dividend)
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
         require(until > 0, f"until is the time to expiry and must be positive, not {until:g}")
-        require(min(nodes) >= 8, "each axis needs at least 8 nodes")
+        check_nodes(nodes)
         grid = self._grid(nodes, until)
         spots = grid.coordinates[0]
         gain = (spots - self.strike) * (1 if self.kind == "call" else -1)

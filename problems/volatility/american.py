@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from opframe import Axis, Dirichlet, Equation, Grid, Settings
 from opframe.arrays import Array
 from opframe.errors import require
+from problems.checks import check_nodes, check_positive
 from problems.pricing.ladder import SweepPricer
 from problems.pricing.rungs import zero_volatility_prices
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
-from problems.volatility.problem import Parabolic, Quotes, check_nodes, implausible
+from problems.volatility.problem import Parabolic, Quotes, implausible
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class AmericanPut(Parabolic):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_positive("strike", "start_time")
+        check_positive(self, "strike", "start_time")
         require(
             1e-6 <= self.min_price < self.max_price <= 0.95,
             "min_price and max_price are shares of the strike, with "
@@ -145,6 +146,7 @@ class AmericanPut(Parabolic):
             self.reference(grid, self.start_time),
             [Dirichlet(self._exact)],
             start=self.start_time,
+            first_dt=self.start_time,
             guard=implausible,
         )
 

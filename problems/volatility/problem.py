@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from opframe import Problem, Settings, Solution
 from opframe.arrays import Array
-from opframe.errors import InputError, require
+from opframe.errors import require
 from opframe.results.solution import Outside
+from problems.checks import check_rates
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, Stencil
-
-FEWEST_NODES = 8
 
 
 class Quotes(NamedTuple):
@@ -86,9 +85,7 @@ class VolatilityProblem(Problem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in "rate", "dividend":
-            value = getattr(self, name)
-            require(abs(value) <= 1, f"{name} must be from -1 to 1, not {value:g}; 5% is 0.05")
+        check_rates(self.rate, self.dividend)
 
     @abstractmethod
     def _quotes(self, t: Array, x: Array, y: Array) -> Quotes:
@@ -97,11 +94,6 @@ class VolatilityProblem(Problem):
     @abstractmethod
     def _locate(self, t: Array, level: Array, price: Array) -> Pair:
         """The coordinates of a price at a level of the moving spot or strike."""
-
-    def _require_positive(self, *names: str) -> None:
-        for name in names:
-            if (value := getattr(self, name)) is not None and not 1e-100 < value < 1e100:
-                raise InputError(f"{name} must be positive and of ordinary size, not {value:g}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,10 +115,6 @@ class Parabolic(VolatilityProblem):
         if self.stencil == "monotone":
             return replace(settings, stepper="strang(implicit-euler)", splitting="offset")
         return replace(settings, tolerance=1e-7) if self.accuracy == "high" else settings
-
-
-def check_nodes(nodes: tuple[int, ...]) -> None:
-    require(min(nodes) >= FEWEST_NODES, f"each axis needs at least {FEWEST_NODES} nodes")
 
 
 def implausible(t: float, s: Array, /) -> str | None:

@@ -7,10 +7,11 @@ import numpy as np
 from opframe import Axis, Dirichlet, Equation, Grid, InputError, Settings
 from opframe.arrays import Array
 from opframe.errors import require
+from problems.checks import check_nodes, check_positive
 from problems.volatility.barrier.operator import Charted
 from problems.volatility.barrier.region import Region
 from problems.volatility.lattice import Pair
-from problems.volatility.problem import Parabolic, Quotes, check_nodes, implausible
+from problems.volatility.problem import Parabolic, Quotes, implausible
 
 _NARROWEST = 2.0  # The least ratio of the highest volatility to the lowest, at any spot.
 _BELOW, _ABOVE = 0.003, 0.015  # s is singular about this far outside 0 ≤ v ≤ 1.
@@ -33,7 +34,7 @@ class DownAndOut(Parabolic):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_positive("strike", "barrier", "min_spot", "max_spot", "start_time")
+        check_positive(self, "strike", "barrier", "min_spot", "max_spot", "start_time")
         for name in "min_spot", "max_spot":
             spot = getattr(self, name)
             require(spot is None or spot > self.barrier, f"{name} must be above the barrier")
@@ -70,6 +71,7 @@ class DownAndOut(Parabolic):
             self.reference(grid, self.start_time),
             [Dirichlet(self._region.exact)],
             start=self.start_time,
+            first_dt=self.start_time,
             guard=implausible,
         )
 

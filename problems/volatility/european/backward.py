@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from problems.checks import check_positive
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.parabolic import ParabolicEuropean
 
@@ -20,7 +21,7 @@ class Backward(ParabolicEuropean):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_positive("strike", "max_spot")
+        check_positive(self, "strike", "max_spot")
 
     @property
     def _frame(self) -> Frame:

@@ -7,6 +7,7 @@ from typing import Literal
 from opframe import Equation, Grid, Operator, SchemeWarning, Settings
 from opframe.arrays import Array
 from opframe.errors import require
+from problems.checks import check_positive
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.operators import Diffusion, Hyperbolic, Taylor, Theta
 from problems.volatility.european.parabolic import ParabolicEuropean
@@ -26,7 +27,7 @@ class OverStrikes(European):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_positive("spot", "max_strike")
+        check_positive(self, "spot", "max_strike")
 
     @property
     def _frame(self) -> Frame:

@@ -10,11 +10,12 @@ import numpy as np
 from opframe import Axis, Dirichlet, Equation, Grid, Operator, Settings
 from opframe.arrays import Array
 from opframe.errors import require
+from problems.checks import check_nodes, check_positive
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.relaxation import relax
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy
-from problems.volatility.problem import Quotes, VolatilityProblem, check_nodes, implausible
+from problems.volatility.problem import Quotes, VolatilityProblem, implausible
 
 PAPER = Settings(nodes=(200, 100), dt=0.01, until=1.0, stepper="hundsdorfer-verwer")
 
@@ -33,7 +34,7 @@ class European(VolatilityProblem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_positive("compression", "start_time")
+        check_positive(self, "compression", "start_time")
         require(
             1e-12 <= self.min_price < self.max_price <= 1 - 1e-9,
             "min_price and max_price are shares of a price's upper bound, with "
