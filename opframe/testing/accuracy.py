@@ -117,7 +117,11 @@ def steady_states(stepper: TimeStepper, search: Search) -> Result:
 
     with calling("keeps_steady_states"):
         declared = bool(stepper.keeps_steady_states)
-    drifts, skips = over(samples(), drift)
+    # A stepper may take another path when every part is Metzler, as these two are inside the edges.
+    x, y, _ = plane().values()
+    inner = np.pad(np.ones([count - 2 for count in x.grid.shape]), 1)
+    metzler = {"two Metzler parts": Case({"x": x * inner, "y": y * inner})}
+    drifts, skips = over(samples() | metzler, drift)
     moved = [name for name in drifts if drifts[name] > _STEADY]
     detail = f"on {moved[0]}, one moves by {drifts[moved[0]]:.2g}" if moved else "kept"
     return Result(verdict(declared, not moved), detail, declared, not moved, skips=skips)

@@ -4,14 +4,18 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
 
 from opframe import DivergenceError, Grid, InputError, System, Term, TimeStepper, Vector
 from schemes.unsplit.heun import Heun
-from schemes.unsplit.theta import CrankNicolson, ImplicitEuler
+from schemes.unsplit.theta import CrankNicolson, ExplicitEuler, ImplicitEuler
 
-# The largest δ·μ∞ of any part. For a mixed derivative μ∞ = ‖A‖∞, and 2 is Heun's stability limit.
+# The largest δ·μ∞ of an implicit part, and δ·‖A‖∞ of an explicit one: Heun's stability limit.
 _REACH = 2.0
 _MOST_SUBSTEPS = 100_000
+_DECAY = System(Term(Grid([0.0]), {(0,): -1.0}))
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Composition(TimeStepper):
     inner: TimeStepper
     substeps: int | None = None
     explicit: TimeStepper = Heun()
+    _passes: ClassVar[int]
+    """How often a sub-step visits a part."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.inner, TimeStepper) and isinstance(self.explicit, TimeStepper)):
@@ -33,25 +39,19 @@ class Composition(TimeStepper):
             raise InputError(f"substeps must be at least 1, not {self.substeps}")
 
     @abstractmethod
-    def _sequence(self, parts: tuple[System, ...]) -> list[tuple[System, float]]:
+    def _sequence(self, system: System) -> list[tuple[System, float]]:
         """The parts of one sub-step in order, each with its share of that sub-step."""
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        count = self.substep_count(system, dt)
         stages = self._stages(system)
-        for _ in range(count):
+        for length in self._substeps(system, dt):
             for stepper, part, share in stages:
-                u = stepper.step(part, u, share * dt / count)
+                u = stepper.step(part, u, share * length)
         return u
 
     def substep_count(self, system: System, dt: float) -> int:
         """How many sub-steps a step of dt takes."""
-        if self.substeps:
-            return self.substeps
-        needed = dt / _longest_substep(system)
-        if not needed <= _MOST_SUBSTEPS:
-            raise DivergenceError(f"stability would take {needed:.2g} sub-steps")
-        return max(1, math.ceil(needed))
+        return len(self._substeps(system, dt))
 
     def positivity_bound(self, system: System) -> float:
         return self._bound(system, lambda stepper, part: stepper.positivity_bound(part))
@@ -63,14 +63,46 @@ class Composition(TimeStepper):
         explicit = system.explicit_parts
         return [
             (self.explicit if part in explicit else self.inner, part, share)
-            for part, share in self._sequence(system.parts)
+            for part, share in self._sequence(system)
         ]
+
+    def _substeps(self, system: System, dt: float) -> list[float]:
+        if self.substeps:
+            return [dt / self.substeps] * self.substeps
+        longest = self._longest_substep(system)
+        if dt <= longest:
+            return [dt]
+        if not dt <= _MOST_SUBSTEPS * longest:
+            raise DivergenceError(f"stability would take over {_MOST_SUBSTEPS:,} sub-steps")
+        # Only one is shorter. Equal ones would jump with their count, and stall a Picard iteration.
+        whole, rest = divmod(dt, longest)
+        return ([rest] if rest else []) + [longest] * int(whole)
+
+    def _longest_substep(self, system: System) -> float:
+        # δ·(row sum) < 1 keeps a part's solves positive, and ‖exp(δ·A)‖∞ ≤ exp(δ·μ∞) bounds it.
+        rates = [2 * part.term.metzler().largest_row_sum for part in system.parts]
+        if len(system.parts) > 1:
+            rates += [part.term.log_norm() / _REACH for part in system.implicit_parts]
+        if system.explicit_parts:
+            sizes = sum(_row_sizes(part.term) for part in system.explicit_parts)
+            stiffness = sum(np.abs(part.term.diagonal()) for part in system.implicit_parts)
+            rates.append(self._explicit_rate(system, np.asarray(sizes), np.asarray(stiffness)))
+        return math.inf if max(rates) <= 0 else 1 / max(rates)
+
+    def _explicit_rate(self, system: System, sizes: Vector, stiffness: Vector) -> float:
+        """Sub-steps per unit time, from each row's explicit Σ|a_ij| and implicit Σ|a_ii|."""
+        rate = float(sizes.max()) / _REACH
+        if _damps(self.inner):
+            return rate
+        # Crank–Nicolson shrinks a stiff mode z by only exp(−4/|z|) a step, and that must outweigh
+        # what the explicit parts add to it.
+        return max(rate, math.sqrt((sizes * stiffness).max() / 3) / self._passes)
 
     def _bound(self, system: System, bound: Callable[[TimeStepper, System], float]) -> float:
         each = min(bound(stepper, part) / share for stepper, part, share in self._stages(system))
         if self.substeps:
             return self.substeps * each
-        return math.inf if _longest_substep(system) < each else each
+        return math.inf if self._longest_substep(system) < each else each
 
     def _order_up_to(self, limit: float) -> float | None:
         return min(limit, self.inner.order or 0, self.explicit.order or 0) or None
@@ -82,18 +114,21 @@ class Lie(Composition):
 
     With ``balanced`` it splits the equation of the increment, w′ = A·w + F(u). That removes the
     error of large parts which nearly cancel, but gives up positivity and needs an inner stepper
-    that damps. So by default it is on only with such a stepper and an explicit part.
+    that damps. So by default it is on only with such a stepper and a part that is not Metzler.
     """
 
     inner: TimeStepper = ImplicitEuler()
+    explicit: TimeStepper = ExplicitEuler()
     balanced: bool | None = None
+    _passes = 1
 
     @property
     def order(self) -> float | None:
         return self._order_up_to(1)
 
-    def _sequence(self, parts: tuple[System, ...]) -> list[tuple[System, float]]:
-        return [(part, 1.0) for part in parts]
+    def _sequence(self, system: System) -> list[tuple[System, float]]:
+        # Explicit parts go first, so that the implicit ones damp what those amplify.
+        return [(part, 1.0) for part in (*system.explicit_parts, *system.implicit_parts)]
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         if self._balances(system):
@@ -103,12 +138,16 @@ class Lie(Composition):
     def _bound(self, system: System, bound: Callable[[TimeStepper, System], float]) -> float:
         return 0.0 if self._balances(system) else super()._bound(system, bound)
 
+    def _explicit_rate(self, system: System, sizes: Vector, stiffness: Vector) -> float:
+        if (self.inner, self.explicit) == (Lie.inner, Lie.explicit) and self._balances(system):
+            # A mode is multiplied by (1 + z₀)/∏(1 − z_j), so only the excess of z₀ counts.
+            sizes = sizes - stiffness
+        return super()._explicit_rate(system, sizes, stiffness)
+
     def _balances(self, system: System) -> bool:
         if self.balanced is not None:
             return self.balanced
-        # Without growth, only a stepper that damps stiff modes contracts at any step.
-        decay = System(Term(Grid([0.0]), {(0,): -1.0}))
-        return bool(system.explicit_parts) and self.inner.contraction_bound(decay) == math.inf
+        return _damps(self.inner) and not all(part.term.metzler() for part in system.parts)
 
 
 @dataclass(frozen=True)
@@ -116,19 +155,25 @@ class Strang(Composition):
     """Half steps in to the last part, a whole step of it, and half steps back out, in sub-steps."""
 
     inner: TimeStepper = CrankNicolson()
+    _passes = 2
 
     @property
     def order(self) -> float | None:
         return self._order_up_to(2)
 
-    def _sequence(self, parts: tuple[System, ...]) -> list[tuple[System, float]]:
-        halves = [(part, 0.5) for part in parts[:-1]]
-        return [*halves, (parts[-1], 1.0), *reversed(halves)]
+    def _sequence(self, system: System) -> list[tuple[System, float]]:
+        *outer, last = system.parts
+        halves = [(part, 0.5) for part in outer]
+        return [*halves, (last, 1.0), *reversed(halves)]
 
 
-def _longest_substep(system: System) -> float:
-    """‖exp(δ·A)‖∞ ≤ exp(δ·μ∞) bounds each part, and δ·(row sum) < 1 keeps its solves positive."""
-    rate = max(2 * part.term.metzler().largest_row_sum for part in system.parts)
-    if len(system.parts) > 1:
-        rate = max(rate, *(part.term.log_norm() / _REACH for part in system.parts))
-    return math.inf if rate <= 0 else 1 / rate
+def _damps(stepper: TimeStepper) -> bool:
+    """Only a stepper that damps stiff modes can promise to contract at any step."""
+    return stepper.contraction_bound(_DECAY) == math.inf
+
+
+def _row_sizes(term: Term) -> Vector:
+    """Σ_j |a_ij| for each row."""
+    if term.weights is None:
+        return np.asarray(abs(term.matrix).sum(axis=1))
+    return sum(map(np.abs, term.weights.values()), np.zeros(term.grid.shape)).ravel()

@@ -77,6 +77,13 @@ def test_the_main_steppers_need_no_options(stepper):
     assert true_error(solve("forward", nodes=(100, 50), until=0.2, stepper=stepper)) <= 2e-3
 
 
+@pytest.mark.parametrize("stepper", ["strang", "lie"])
+def test_split_steppers_stay_stable_to_the_end_on_the_default_grid(stepper):
+    summary = solve("forward", stepper=stepper).summary()
+    assert summary["max_error"] < 4e-4
+    assert summary["unconverged_steps"] == 0
+
+
 @pytest.mark.parametrize("problem", ["backward", "forward-hyperbolic", "forward-theta"])
 @pytest.mark.parametrize(
     "stepper",

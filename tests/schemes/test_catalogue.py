@@ -30,6 +30,7 @@ def test_passes_the_kit(name):
 @parametrize_checks(
     "strang(implicit-euler, substeps=2, explicit=explicit-euler)",
     "lie(balanced=true)",
+    "lie(balanced=false)",
     "rannacher(hundsdorfer-verwer)",
     "pade(0, 1)",
     "pade(3, 0)",

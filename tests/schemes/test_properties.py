@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opframe import DivergenceError, Grid, System, Term, solve
+from opframe import DivergenceError, Grid, System, Term, march, solve
 from opframe.testing import strategies
 from problems import AnisotropicDiffusion
 from schemes import (
@@ -65,17 +65,42 @@ def test_the_max_norm_does_not_grow(drawn, share):
         assert np.abs(result).max() <= (1 + 1e-12) * np.abs(u).max(), stepper
 
 
+def rank_one_error(stepper):
+    problem = AnisotropicDiffusion(angle=45, ratio=0)
+    return solve(problem, nodes=(65, 65), dt=0.1, until=1, stepper=stepper).summary()["max_error"]
+
+
 @pytest.mark.parametrize("composition", [Strang, Lie])
 def test_sub_steps_rescue_a_long_step_of_a_rank_one_diffusion(composition):
-    def error(stepper):
-        problem = AnisotropicDiffusion(angle=45, ratio=0)
-        return solve(problem, nodes=(65, 65), dt=0.1, until=1, stepper=stepper).summary()[
-            "max_error"
-        ]
-
-    assert error(composition()) < 0.01
+    assert rank_one_error(composition(CrankNicolson())) < 0.01
     with pytest.raises(DivergenceError):
-        error(composition(CrankNicolson(), substeps=1))
+        rank_one_error(composition(CrankNicolson(), substeps=1))
+
+
+def test_balanced_lie_needs_no_sub_steps_and_is_then_douglas():
+    assert rank_one_error(Lie()) == pytest.approx(rank_one_error("douglas(theta=1)"), rel=1e-9)
+
+
+@pytest.mark.parametrize("stepper", ["strang", "lie", "lie(crank-nicolson)", "strang(tr-bdf2)"])
+def test_sub_steps_cope_with_one_direction_far_stiffer_than_the_other(stepper):
+    solution = solve("heston", nodes=(120, 60), until=0.2, stepper=stepper)
+    assert solution.summary()["l2_error"] < 2e-3
+
+
+def test_strang_takes_at_most_four_times_the_sub_steps_that_stability_needs():
+    step = next(march("forward", nodes=(100, 50)))
+    quarter = Strang().substep_count(step.system, step.dt) // 4
+    with pytest.raises(DivergenceError):
+        solve("forward", nodes=(100, 50), until=0.02, stepper=Strang(substeps=quarter))
+
+
+def test_a_step_is_continuous_where_the_count_of_sub_steps_changes():
+    system = next(march("heston", nodes=(20, 10))).system
+    u, low, high = np.cos(np.arange(200.0)), 1e-6, 100.0
+    for _ in range(80):
+        middle = (low + high) / 2
+        low, high = (middle, high) if Strang().substep_count(system, middle) < 3 else (low, middle)
+    assert Strang().step(system, u, low) == pytest.approx(Strang().step(system, u, high), abs=1e-12)
 
 
 def test_adaptive_halves_a_trial_whose_solve_is_singular():

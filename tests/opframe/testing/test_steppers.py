@@ -71,8 +71,8 @@ class IgnoresGrowth(ImplicitEuler):
 
 
 class Lopsided(Strang):
-    def _sequence(self, parts):
-        return [(part, 1.0) for part in parts]
+    def _sequence(self, system):
+        return [(part, 1.0) for part in system.parts]
 
 
 class SteadyLie(Lie):
@@ -135,7 +135,7 @@ WRONG = {
     "a bound 2% too long": (SlightlyGenerous(), "positivity", "below the declared 2.04"),
     "a bound blind to growth": (IgnoresGrowth(), "positivity", "is singular"),
     "contraction at any step": (AlwaysContracting(), "contraction", "the max norm grows"),
-    "drifting steady states": (SteadyLie(), "steady-states", "on two parts, one moves"),
+    "drifting steady states": (SteadyLie(), "steady-states", "on two Metzler parts, one moves"),
     "frozen edges": (stepper(skips_zero_rows, order=2), "moving-edges", "declared 2"),
     "writing to u": (stepper(in_place), "inputs-unchanged", "writes to u"),
     "writing to A": (stepper(scales_the_matrix), "inputs-unchanged", "writes to A"),
