@@ -63,7 +63,14 @@ def find(base: type[T], name: str) -> type[T]:
         if name not in registered(base):
             require(not name.endswith(".py"), f"name the class too, as in {name}:Class")
             raise unknown(KINDS[base], name, registered(base))
-        name = registered(base)[name].value
+        entry = registered(base)[name]
+        module = load_module(entry.module)
+        require(
+            entry.attr in dir(module) or hasattr(module, "__path__"),
+            f"{module.__file__} has no {entry.attr}; if that file is yours, it shadows the "
+            f"package {entry.module!r}, so rename it",
+        )
+        name = entry.value
     return _checked(base, _attribute(name, base))
 
 

@@ -5,8 +5,8 @@ import typing as _typing
 from opframe.lazy import exports as _exports
 
 if _typing.TYPE_CHECKING:
-    from problems.heston.problem import Heston
-    from problems.ladder import Ladder
+    from problems.heston.problem import Heston, HestonSolution
+    from problems.ladder import Ladder, LadderSolution
     from problems.model import AnisotropicDiffusion, ConvectionDiffusion, Heat
     from problems.pricing.api import ImpliedVolatility, implied_volatility, option_price
     from problems.pricing.status import Status
@@ -24,8 +24,8 @@ else:
     __getattr__, __dir__ = _exports(
         __name__,
         {
-            "heston.problem": "Heston",
-            "ladder": "Ladder",
+            "heston.problem": "Heston HestonSolution",
+            "ladder": "Ladder LadderSolution",
             "model": "AnisotropicDiffusion ConvectionDiffusion Heat",
             "pricing.api": "ImpliedVolatility implied_volatility option_price",
             "pricing.status": "Status",
@@ -49,8 +49,10 @@ __all__ = [
     "ForwardTheta",
     "Heat",
     "Heston",
+    "HestonSolution",
     "ImpliedVolatility",
     "Ladder",
+    "LadderSolution",
     "Status",
     "VolatilitySolution",
     "implied_volatility",

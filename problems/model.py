@@ -87,7 +87,7 @@ class Heat(_Bump):
             axis.name: self.diffusivity * second_difference(grid, k, narrow=True)
             for k, axis in enumerate(grid.axes)
         }
-        return ConstantOperator(grid, terms, order=2, metzler=True)
+        return ConstantOperator(grid, terms, order=2, is_metzler=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +119,9 @@ class ConvectionDiffusion(_Bump):
         resolved = bool(
             (np.abs(velocity) / np.subtract(grid.shape, 1) <= 2 * self.diffusivity).all()
         )
-        return ConstantOperator(grid, terms, order=1 if upwind else 2, metzler=upwind or resolved)
+        return ConstantOperator(
+            grid, terms, order=1 if upwind else 2, is_metzler=upwind or resolved
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ class Reaction(opframe.Operator):
 
     autonomous = True
     order = 2
-    metzler = True
+    is_metzler = True
 
     def __init__(self, grid, growth=6.0):
         super().__init__(grid)

@@ -11,9 +11,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import entry_points, version
+from importlib.metadata import entry_points
 from typing import NoReturn
 
+from opframe import __version__
 from opframe.errors import InputError, OpframeError
 
 
@@ -28,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Sparse-matrix operators with pluggable schemes.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"opframe {version('opframe')}")
+    parser.add_argument("--version", action="version", version=f"opframe {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for entry in entry_points(group="opframe.commands"):
         try:

@@ -88,7 +88,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         solution.plot(arguments.plot)
     if arguments.json:
-        print(json.dumps(solution.summary() | dict(solution.figures()), indent=2, default=plain))
+        print(json.dumps(solution.summary() | dict(solution.headlines()), indent=2, default=plain))
     else:
         _report(solution, [path for path in (arguments.out, arguments.plot) if path])
 
@@ -100,7 +100,7 @@ def _report(solution: "Solution", written: list[str]) -> None:
         f"{summary['steps']} steps to t = {summary['until']:g}, "
         f"stepper {summary['stepper']}, splitting {summary['splitting']}"
     )
-    lines = {name: f"{value:.8g}" for name, value in solution.figures().items()}
+    lines = {name: f"{value:.8g}" for name, value in solution.headlines().items()}
     if problem and summary["max_error"] is not None:
         lines["Error"] = (
             f"max {summary['max_error']:.2e}, relative L2 {summary['l2_error']:.2e}, "

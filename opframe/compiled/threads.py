@@ -31,8 +31,7 @@ def in_chunks(work: Callable[..., object], count: int, *arguments: object, grain
     No chunk is shorter than ``grain``. Items must be independent, so that the result is the same
     for any number of threads.
     """
-    chunks = min(thread_count(), count // grain) if count >= 2 * grain else 1
-    if chunks == 1:
+    if count < 2 * grain or (chunks := min(thread_count(), count // grain)) == 1:
         work(0, count, *arguments)
         return
     first, *rest = pairwise(count * k // chunks for k in range(chunks + 1))

@@ -24,7 +24,7 @@ class Operator(ABC):
     """True if L does not depend on t. If it is also linear, it is assembled and factored once."""
     order: float | None = None
     """The declared order of accuracy in space."""
-    metzler: bool = False
+    is_metzler: bool = False
     """True declares that no row away from the edges has a negative off-diagonal entry."""
 
     def __init__(self, grid: Grid) -> None:
@@ -76,12 +76,12 @@ class ConstantOperator(Operator):
         terms: Mapping[str, Term | Matrix],
         *,
         order: float | None = None,
-        metzler: bool = False,
+        is_metzler: bool = False,
     ) -> None:
         super().__init__(grid)
         require(isinstance(terms, Mapping), "terms must be a dict of named terms")
         self._terms = {name: as_term(grid, term) for name, term in terms.items()}
-        self.order, self.metzler = order, metzler
+        self.order, self.is_metzler = order, is_metzler
 
     def assemble(self, t: float, u: Array) -> Mapping[str, Term]:
         return self._terms
@@ -105,7 +105,7 @@ class _Combination(Operator):
         self.linear = all(each.linear for each in operators)
         self.autonomous = all(each.autonomous for each in operators)
         self.order = min(each.order or 0 for each in operators) or None
-        self.metzler = all(factor >= 0 and each.metzler for factor, each in summands)
+        self.is_metzler = all(factor >= 0 and each.is_metzler for factor, each in summands)
 
     def assemble(self, t: float, u: Array) -> Mapping[str, Term]:
         terms: dict[str, Term] = {}

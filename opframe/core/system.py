@@ -72,8 +72,9 @@ class System:
     @property
     def implicit_parts(self) -> tuple["System", ...]:
         """The parts to solve with."""
-        explicit = self.explicit_parts
-        return tuple(part for part in self.parts if part not in explicit)
+        if not self._parts:
+            return (self,)
+        return tuple([part for name, part in self._parts.items() if name not in self._explicit])
 
     @property
     def explicit_parts(self) -> tuple["System", ...]:
@@ -112,10 +113,10 @@ class System:
 
     def _vector(self, u: Vector) -> Vector:
         # The kernels check no bounds, so a vector of the wrong size must not reach them.
-        u = np.asarray(u)
+        u = np.ascontiguousarray(u)
         if u.shape != (self.term.grid.size,):
             raise InputError(f"expected a vector of {self.term.grid.size} values, not {u.shape}")
-        return u if u.dtype.kind == "c" else np.ascontiguousarray(u, dtype=float)
+        return u if u.dtype.char in "dD" else u.astype(complex if u.dtype.kind == "c" else float)
 
 
 def divided(whole: System, parts: Mapping[str, System], explicit: Collection[str]) -> System:

@@ -23,6 +23,7 @@ class Forcing:
         self._equation = equation
         self._boundary = boundary
         self._reaction: Vector | None = None
+        self._absent = not (equation.edges or equation.source or equation.obstacle)
         self._load(equation.start)
         self.source: Vector | None = None
         self.lift: Vector | None = None
@@ -31,6 +32,8 @@ class Forcing:
 
     def begin(self, u: Vector, end: float, dt: float) -> None:
         """Take up the step of length dt that leads from u to the time ``end``."""
+        if self._absent:
+            return
         source, lift = self._source, self._lift
         self._dt = dt
         self._load(end)
@@ -64,7 +67,7 @@ class Forcing:
 
     def level(self) -> float:
         """The largest value that the edges or the obstacle impose."""
-        edges = np.abs(self._values).max(initial=0)
+        edges = np.abs(self._values).max() if self._values.size else 0.0
         return float(edges if self._floor is None else max(edges, self._floor.max()))
 
     def _released(self, stepped: Vector) -> Vector:

@@ -70,7 +70,7 @@ class Freezer:
         return arranged
 
     def _verify(self, whole: Term, parts: Mapping[str, _Matrices]) -> None:
-        probe = np.cos(np.arange(whole.grid.size) ** 2.0)
+        probe = np.random.default_rng(0).random(whole.grid.size)
         gap = np.abs(_sum(parts) @ probe - whole @ probe).max()
         require(
             not gap > 1e-9 * max(whole.norm(), 1.0),

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -18,6 +18,16 @@ from opframe.space.metzler import Policy
 _HOPELESS = 1e-3  # An iteration that stalls with increments above this has found no solution.
 
 
+class Extent(NamedTuple):
+    minimum: float
+    max_norm: float
+
+    @classmethod
+    def of(cls, u: Vector) -> "Extent":
+        least = float(u.min())
+        return cls(least, max(float(u.max()), -least))
+
+
 class Guards:
     """The checks on each step. They raise with the cause alone; the march names the step."""
 
@@ -26,7 +36,7 @@ class Guards:
             raise unknown("Metzler policy", policy, get_args(Policy))
         self._equation = equation
         self._policy = policy
-        self._envelope = float(np.abs(u).max())
+        self._envelope = Extent.of(u).max_norm
         self._warned: set[type[Warning]] = set()
 
     def system(self, system: System, where: str) -> None:
@@ -38,10 +48,11 @@ class Guards:
             raise MetzlerError(f"{message}; use a monotone stencil, or the policy record or warn")
         self._warn(message, MetzlerWarning)
 
-    def iterate(self, system: System, forcing: Forcing, dt: float, t: float, u: Vector) -> float:
-        """Check one iterate, and return its max norm."""
+    def iterate(self, system: System, forcing: Forcing, dt: float, t: float, u: Vector) -> Extent:
+        """Check one iterate."""
         grid = self._equation.operator.grid
-        norm = max(float(u.max()), -float(u.min()))
+        extent = Extent.of(u)
+        norm = extent.max_norm
         if not math.isfinite(norm):
             node = node_at(grid, np.argmin(np.isfinite(u)))
             culprit = "solution" if math.isfinite(system.term.norm()) else "operator"
@@ -57,7 +68,7 @@ class Guards:
                 )
         if self._equation.guard and (fault := self._equation.guard(t, u.reshape(grid.shape))):
             raise DivergenceError(fault)
-        return norm
+        return extent
 
     def accept(self, system: System, forcing: Forcing, dt: float) -> None:
         self._envelope = self._grown(system, forcing, dt)

@@ -20,7 +20,7 @@ from opframe.core.system import System
 from opframe.errors import DivergenceError, InputError, require
 from opframe.marching.forcing import Forcing
 from opframe.marching.freezing import Freezer
-from opframe.marching.guards import Guards
+from opframe.marching.guards import Extent, Guards
 from opframe.memory import keep_freed_memory
 from opframe.registry import describe
 from opframe.space.edges import Boundary
@@ -100,6 +100,7 @@ class March:
         self._freezer = Freezer(boundary, splitting, constant=self._constant)
         self.u = self._forcing.impose(flat(operator.grid, equation.initial).copy())
         require(np.isfinite(self.u).all(), "the initial values are not all finite")
+        self.extent = Extent.of(self.u)
         self._guards = Guards(equation, metzler, self.u)
         self._terms = operator.terms(equation.start, self.u)
         self._previous: tuple[Vector, float] | None = None
@@ -138,10 +139,10 @@ class March:
             self._guards.system(system, where)
             stepped = self._step(system, start, dt)
             new = forcing.settle(stepped)
-            norm = self._guards.iterate(system, forcing, dt, t, new)
+            self.extent = self._guards.iterate(system, forcing, dt, t, new)
             if iterating:
                 move = new - guess
-                increments.append(max(float(move.max()), -float(move.min())) / (norm or 1.0))
+                increments.append(Extent.of(move).max_norm / (self.extent.max_norm or 1.0))
             converged = not iterating or increments[-1] <= self._tolerance
             if not converged:
                 guess = new - (1 - damping.weight(move)) * move
@@ -155,6 +156,7 @@ class March:
         if equation.reset:
             shaped = new.reshape(operator.grid.shape)
             new = flat(operator.grid, equation.reset(index + 1, t, shaped)).copy()
+            self.extent = Extent.of(new)
         # The last iterate's operator is within the tolerance of L(t, u), so it serves again.
         stale = not self._constant and (lagged or equation.reset or not converged)
         self._terms = operator.terms(t, new) if stale else after

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from numbers import Integral
 from typing import Any, NamedTuple, TypedDict, Unpack
 
@@ -20,7 +19,7 @@ from opframe.memory import require_memory
 from opframe.parameters import parameters_of
 from opframe.registry import create, describe, name_of
 from opframe.results.solution import HISTORY, Solution
-from opframe.space.metzler import MetzlerReport, Policy
+from opframe.space.metzler import Policy, worst_of
 
 _BYTES_PER_NODE = 900  # The measured peak of a nonlinear solve, with its saved levels.
 _SAVED_STEPS = 10
@@ -79,12 +78,13 @@ def solve(
         values[0] = state.u.reshape(grid.shape)
 
     listeners = list(callbacks)
-    history, reports = [_row(equation.start, state.u)], []
+    history, reports = [(equation.start, 0, 0.0, True, *state.extent, True)], []
     for step in state.steps(levels):
         if step.number in slots:
             values[slots[step.number]] = step.values
-        history.append(_row(step.time, step.values, step))
         reports.append(step.metzler)
+        picard = step.iterations, step.increments[-1] if step.increments else 0.0, step.converged
+        history.append((step.time, *picard, *state.extent, reports[-1].is_metzler))
         for listener in listeners:
             listener(step)
         del step
@@ -101,7 +101,7 @@ def solve(
         times=clock[list(slots)],
         values=values,
         history=np.array(history, dtype=HISTORY),
-        metzler=reduce(MetzlerReport.merged, reports),
+        metzler=worst_of(reports),
         settings=record,
         seconds=time.perf_counter() - began,
         problem=source,
@@ -171,15 +171,6 @@ def _plan(
         equation, stepper, splitting, settings.tolerance, settings.max_iterations, metzler
     )
     return _Plan(problem, equation, settings, levels, state)
-
-
-def _row(t: float, values: Any, step: Step | None = None) -> tuple[object, ...]:
-    least = values.min()
-    extremes = least, max(values.max(), -least)
-    if step is None:
-        return t, 0, 0.0, True, *extremes, True
-    increment = step.increments[-1] if step.increments else 0.0
-    return t, step.iterations, increment, step.converged, *extremes, step.metzler.is_metzler
 
 
 def _parameters(problem: Problem | None) -> dict[str, object]:

@@ -122,7 +122,7 @@ class Solution:
         """Arrays in the problem's own terms, which `save` stores beside the values."""
         return self._stored
 
-    def figures(self) -> Mapping[str, float]:
+    def headlines(self) -> Mapping[str, float]:
         """Headline numbers in the problem's own terms, which ``opframe solve`` prints."""
         return {}
 

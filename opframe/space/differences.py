@@ -102,7 +102,7 @@ def _stencil(axis: Axis, derivative: int, side: Side, order: int, narrow: bool) 
         first = np.clip(first, 0, nodes.size - count)
 
     table = np.zeros((2 * one_sided + 1, nodes.size))
-    for points in np.unique(count[count > derivative]):
+    for points in set(count[count > derivative].tolist()):
         rows = index[count == points, None]
         columns = first[rows] + np.arange(points)
         table[columns - rows + one_sided, rows] = _weights(nodes[columns] - nodes[rows], derivative)
@@ -113,9 +113,12 @@ def _stencil(axis: Axis, derivative: int, side: Side, order: int, narrow: bool) 
 def _weights(distances: Array, derivative: int) -> Array:
     """For each row of distances, the weights that differentiate polynomials exactly at 0."""
     unit = np.abs(distances).max(axis=1, keepdims=True)
-    powers = np.arange(distances.shape[1])[:, None]
-    moments = (powers == derivative) * float(math.factorial(derivative))
-    weights = np.linalg.solve((distances / unit)[:, None, :] ** powers, moments[None])[..., 0]
+    points = distances.shape[1]
+    powers = np.vander((distances / unit).ravel(), points, increasing=True).reshape(
+        -1, points, points
+    )
+    moments = np.eye(points)[None, :, [derivative]] * math.factorial(derivative)
+    weights = np.linalg.solve(powers.transpose(0, 2, 1), moments)[..., 0]
     # What is zero on even spacing should be exactly zero, so that the stencil stays small.
     weights[np.abs(weights) < 1e-12 * np.abs(weights).max(axis=1, keepdims=True)] = 0
     return np.asarray(weights / unit**derivative, dtype=float)

@@ -1,6 +1,7 @@
 """Whether a matrix is Metzler, and what to do when it is not."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Policy = Literal["record", "warn", "raise"]
@@ -40,12 +41,12 @@ class MetzlerReport:
             f"worst entry {self.worst_entry:.3g} at node {self.worst_node}; {growth}"
         )
 
-    def merged(self, other: "MetzlerReport") -> "MetzlerReport":
-        """The worse of each figure in two reports."""
-        worse = min(self, other, key=lambda report: report.worst_entry)
-        return MetzlerReport(
-            worse.worst_entry,
-            worse.worst_node,
-            max(self.faulty_share, other.faulty_share),
-            max(self.largest_row_sum, other.largest_row_sum),
-        )
+
+def worst_of(reports: Collection[MetzlerReport]) -> MetzlerReport:
+    """The worst of each figure."""
+    worst = min(reports, key=lambda report: report.worst_entry)
+    return replace(
+        worst,
+        faulty_share=max(report.faulty_share for report in reports),
+        largest_row_sum=max(report.largest_row_sum for report in reports),
+    )

@@ -102,13 +102,22 @@ class Term:
         """Whether, where and by how much an off-diagonal entry is negative."""
         return self._report
 
+    def row_norms(self) -> Vector:
+        """Σ_j |a_ij| for each row."""
+        if self._scattered is not None:
+            return np.asarray(abs(self.matrix).sum(axis=1))
+        norms = np.zeros(self.grid.size)
+        for _, weight in self._diagonals:
+            norms += np.abs(weight)
+        return norms
+
     def norm(self) -> float:
         """‖A‖∞, the largest absolute row sum."""
-        return float(self._absolute_row_sums().max())
+        return float(self.row_norms().max())
 
     def log_norm(self) -> float:
         """μ∞ = max(a_ii + Σ_j≠i |a_ij|), the least μ with ‖exp(tA)‖∞ ≤ exp(tμ) for all t ≥ 0."""
-        return float((self._absolute_row_sums() + 2 * np.minimum(self.diagonal(), 0)).max())
+        return self._log_norm
 
     def __add__(self, other: "Term") -> "Term":
         if not isinstance(other, Term):
@@ -198,10 +207,11 @@ class Term:
         node = node_at(self.grid, worst)
         return MetzlerReport(float(least[worst]), node, float(share), float(sums.max()))
 
-    def _absolute_row_sums(self) -> Vector:
-        if self._scattered is not None:
-            return np.asarray(abs(self.matrix).sum(axis=1))
-        return sum((np.abs(weight) for _, weight in self._diagonals), np.zeros(self.grid.size))
+    @cached_property
+    def _log_norm(self) -> float:
+        if self._report:
+            return self._report.largest_row_sum
+        return float((self.row_norms() + 2 * np.minimum(self.diagonal(), 0)).max())
 
 
 def assembled(grid: Grid, weights: dict[Offset, Array], scattered: Matrix | None = None) -> Term:

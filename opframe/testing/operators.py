@@ -140,7 +140,7 @@ def metzler(family: Family, search: Search) -> Result:
     def examined(refinement: float) -> tuple[bool, dict[str, Any] | None]:
         sample = family(refinement)
         found = next(filter(None, (flaw(sample, t, sample.state) for t in sample.times)), None)
-        claimed = bool(sample.operator.metzler)
+        claimed = bool(sample.operator.is_metzler)
         if claimed and not (found or sample.operator.linear) and refinement < 0.5:
             # Near the given state, since an operator need not be defined far from it.
             shape, state = sample.operator.grid, sample.state.ravel()

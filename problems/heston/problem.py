@@ -18,7 +18,6 @@ from opframe import (
     Solution,
     Term,
     first_difference,
-    mixed_difference,
     second_difference,
 )
 from opframe.arrays import Array
@@ -49,7 +48,7 @@ class HestonSolution(Solution):
             outside=outside,
         )
 
-    def figures(self) -> Mapping[str, float]:
+    def headlines(self) -> Mapping[str, float]:
         return {"price": float(self.price())}
 
 
@@ -154,10 +153,6 @@ class Heston(Problem):
         return {
             "spot": v / 2 * (s**2 * d_ss) + (self.rate - self.dividend) * s * d_s,
             "variance": self.vol_of_vol**2 / 2 * v * d_vv + self.kappa * (self.theta - v) * d_v,
-            "mixed": self.rho
-            * self.vol_of_vol
-            * inner_s
-            * inner_v
-            * mixed_difference(grid, narrow=True),
+            "mixed": (self.rho * self.vol_of_vol * inner_s * d_s) @ (inner_v * d_v),
             "discount": Term(grid, {(0, 0): -self.rate}),
         }

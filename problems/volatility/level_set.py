@@ -29,20 +29,20 @@ class LevelSet(Operator):
         order = 4 if accuracy == "high" else 2
         self.lattice = Lattice(grid, order)
         self.stencil = stencil
-        self.metzler = stencil == "monotone"
+        self.is_metzler = stencil == "monotone"
         # The monotone matrix is of second order on the surface it was frozen at, but on no other.
-        self.order = None if self.metzler else order
+        self.order = None if self.is_metzler else order
 
     @abstractmethod
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
         """e and the drift."""
 
     def assemble(self, t: float, u: Array) -> dict[str, Term]:
-        s = smoothed(u) if self.metzler else u
+        s = smoothed(u) if self.is_metzler else u
         (a, b), drift = self.geometry(t, s)
         sigma = s / math.sqrt(2 * t)
         flow = self.lattice.flow((sigma * a, sigma * b), drift, 1 / (2 * t))
-        return monotone(self.grid, flow, s) if self.metzler else self.lattice.central(flow)
+        return monotone(self.grid, flow, s) if self.is_metzler else self.lattice.central(flow)
 
     def normal(self, s: Array) -> Pair:
         """A positive multiple of ∇s at each node.

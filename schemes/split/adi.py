@@ -16,7 +16,7 @@ class ADI(TimeStepper):
         if not 0 < self.theta <= 2:
             raise InputError(f"theta must be above 0 and at most 2, not {self.theta}")
 
-    def sweep(self, system: System, y: Vector, u: Vector, dt: float) -> Vector:
+    def _sweep(self, system: System, y: Vector, u: Vector, dt: float) -> Vector:
         """y_j = y_{j−1} + θ·dt·(F_j(y_j) − F_j(u)), for each implicit part j in turn."""
         for part in system.implicit_parts:
             y = part.correct(self.theta * dt, y, u)

@@ -84,7 +84,7 @@ class Composition(TimeStepper):
         if len(system.parts) > 1:
             rates += [part.term.log_norm() / _REACH for part in system.implicit_parts]
         if system.explicit_parts:
-            sizes = sum(_row_sizes(part.term) for part in system.explicit_parts)
+            sizes = sum(part.term.row_norms() for part in system.explicit_parts)
             stiffness = sum(np.abs(part.term.diagonal()) for part in system.implicit_parts)
             rates.append(self._explicit_rate(system, np.asarray(sizes), np.asarray(stiffness)))
         return math.inf if max(rates) <= 0 else 1 / max(rates)
@@ -170,10 +170,3 @@ class Strang(Composition):
 def _damps(stepper: TimeStepper) -> bool:
     """Only a stepper that damps stiff modes can promise to contract at any step."""
     return stepper.contraction_bound(_DECAY) == math.inf
-
-
-def _row_sizes(term: Term) -> Vector:
-    """Σ_j |a_ij| for each row."""
-    if term.weights is None:
-        return np.asarray(abs(term.matrix).sum(axis=1))
-    return sum(map(np.abs, term.weights.values()), np.zeros(term.grid.shape)).ravel()

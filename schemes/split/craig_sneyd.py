@@ -16,10 +16,10 @@ class CraigSneyd(ADI):
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         z = u + dt * system.apply(u)
-        y = self.sweep(system, z, u, dt)
+        y = self._sweep(system, z, u, dt)
         for part in system.explicit_parts:
             z = z + dt / 2 * (part.apply(y) - part.apply(u))
-        return self.sweep(system, z, u, dt)
+        return self._sweep(system, z, u, dt)
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class ModifiedCraigSneyd(ADI):
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         slope = system.apply(u)
         z = u + dt * slope
-        y = self.sweep(system, z, u, dt)
+        y = self._sweep(system, z, u, dt)
         for part in system.explicit_parts:
             z = z + self.theta * dt * (part.apply(y) - part.apply(u))
         z = z + (0.5 - self.theta) * dt * (system.apply(y) - slope)
-        return self.sweep(system, z, u, dt)
+        return self._sweep(system, z, u, dt)

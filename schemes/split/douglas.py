@@ -16,4 +16,4 @@ class Douglas(ADI):
     order = 1
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        return self.sweep(system, u + dt * system.apply(u), u, dt)
+        return self._sweep(system, u + dt * system.apply(u), u, dt)

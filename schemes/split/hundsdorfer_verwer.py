@@ -16,5 +16,5 @@ class HundsdorferVerwer(ADI):
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         slope = system.apply(u)
-        y = self.sweep(system, u + dt * slope, u, dt)
-        return self.sweep(system, u + dt / 2 * (slope + system.apply(y)), y, dt)
+        y = self._sweep(system, u + dt * slope, u, dt)
+        return self._sweep(system, u + dt / 2 * (slope + system.apply(y)), y, dt)

@@ -131,3 +131,10 @@ def test_help_imports_nothing_heavy():
     assert "opframe.cli" in imported
     assert not imported & {"numpy", "scipy", "numba", "pandas", "matplotlib", "rich", "hypothesis"}
     assert "solve" in done.stdout
+
+
+def test_a_users_file_that_shadows_a_package_is_named(tmp_path):
+    (tmp_path / "schemes.py").write_text("")
+    done = subprocess.run([sys.executable, "-m", "opframe", *SMALL], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "shadows the package 'schemes'" in done.stderr

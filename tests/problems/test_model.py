@@ -48,7 +48,7 @@ def test_the_defaults_are_accurate_and_the_bump_moves(name):
     ids=repr,
 )
 def test_the_metzler_claim_is_what_the_march_finds(problem, count, metzler):
-    assert problem.discretise((count, count), 1).operator.metzler is metzler
+    assert problem.discretise((count, count), 1).operator.is_metzler is metzler
     assert opframe.solve(problem, nodes=(count, count), until=0.01).metzler.is_metzler is metzler
 
 

@@ -103,7 +103,7 @@ def test_the_central_stencil_fails_the_policy_that_the_monotone_one_passes():
 
 def test_the_operator_claims_only_what_holds():
     operator = FORWARD.discretise((8, 8), 0.1).operator
-    assert (operator.metzler, operator.order) == (True, None)
+    assert (operator.is_metzler, operator.order) == (True, None)
     assert check(FORWARD)
 
 

@@ -43,7 +43,7 @@ class Theta(Operator):
 
     def __init__(self, grid: Grid, frame: Frame, order: int) -> None:
         super().__init__(grid)
-        self.order, self.metzler = order, order == 1
+        self.order, self.is_metzler = order, order == 1
         self._frame, self._upwind, self._lattice = frame, order, Lattice(grid)
         self._chart, self._rates = self.chart()
 
@@ -100,7 +100,7 @@ class Taylor(Operator):
     The printed update lacks the second of these.
     """
 
-    metzler = True
+    is_metzler = True
 
     def __init__(self, grid: Grid, frame: Frame, *, printed: bool) -> None:
         super().__init__(grid)

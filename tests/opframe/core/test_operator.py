@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from opframe import ConstantOperator, Grid, InputError, Operator
 
 GRID = Grid([0, 1, 2])
-ONE = ConstantOperator(GRID, {"a": sp.identity(3)}, order=2, metzler=True)
+ONE = ConstantOperator(GRID, {"a": sp.identity(3)}, order=2, is_metzler=True)
 
 
 class Growth(Operator):
@@ -24,14 +24,14 @@ def test_operators_add_and_scale_by_name():
 
 def test_a_combination_declares_only_what_all_its_summands_do():
     both, mixed = ONE + np.float64(3) * ONE, ONE + Growth(GRID)
-    assert (both.linear, both.autonomous, both.order, both.metzler) == (True, True, 2, True)
-    assert (mixed.linear, mixed.autonomous, mixed.order, mixed.metzler) == (
+    assert (both.linear, both.autonomous, both.order, both.is_metzler) == (True, True, 2, True)
+    assert (mixed.linear, mixed.autonomous, mixed.order, mixed.is_metzler) == (
         False,
         False,
         None,
         False,
     )
-    assert not (-ONE).metzler
+    assert not (-ONE).is_metzler
 
 
 def test_operators_on_different_grids_do_not_add():

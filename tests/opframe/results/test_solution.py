@@ -1,14 +1,11 @@
 import json
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import opframe
 from opframe import Axis, Equation, Grid, InputError, Term
-
-FORMATS = Path(__file__).parents[2] / "data" / "formats"
 
 
 @dataclass(frozen=True)
@@ -102,20 +99,6 @@ def test_loading_runs_no_code_that_the_file_names(solution, tmp_path):
     metadata["settings"]["problem"] = f"{tmp_path}/trap.py:Trap"
     np.savez(tmp_path / "file.npz", **arrays | {"metadata": json.dumps(metadata)})
     assert opframe.load(tmp_path / "file.npz").problem is None
-
-
-def test_the_stored_sample_of_format_1_opens_whole():
-    path = FORMATS / "solution-1.npz"
-    loaded, raw = opframe.load(path), np.load(path)
-    assert loaded.settings["parameters"]["kind"] == "put"
-    assert np.array_equal(loaded.values, raw["values"])
-    assert loaded.history["iterations"].sum() > 0
-    assert np.array_equal(loaded.arrays()["price"], raw["price"])
-    node = (-1, 7, 5)
-    quote = {name: np.broadcast_to(raw[name], (3, 12, 10))[node] for name in ("strike", "price")}
-    assert loaded.implied_volatility(maturity=0.03, **quote) == pytest.approx(
-        raw["implied_vol"][node]
-    )
 
 
 @pytest.mark.parametrize("ndim", [1, 2, 3])

@@ -44,7 +44,7 @@ def undivided(grid, t, u):
 class Boastful(ConvectionDiffusion):
     def discretise(self, nodes, until):
         equation = super().discretise(nodes, until)
-        equation.operator.metzler = True
+        equation.operator.is_metzler = True
         return equation
 
 
@@ -60,14 +60,14 @@ WRONG = {
     ),
     "a wrong power of h": (operator(undivided), "order", "-1.00: it does not converge"),
     "central convection as Metzler": (
-        operator(lambda grid, t, u: first_difference(grid, 0), metzler=True),
+        operator(lambda grid, t, u: first_difference(grid, 0), is_metzler=True),
         "metzler",
         "negative off-diagonal",
     ),
     "Metzler only while u is smooth": (
         operator(
             lambda grid, t, u: diffusion(grid, t, u) * (30 + diffusion(grid, t, u) @ u),
-            metzler=True,
+            is_metzler=True,
         ),
         "metzler",
         "negative off-diagonal",
@@ -118,7 +118,7 @@ def test_an_operator_that_declares_nothing_learns_its_order(order):
 
 
 def test_an_instance_has_one_grid_and_so_no_order():
-    results = check(operator(diffusion, metzler=True)(Grid(Axis.log(1, 9, 7)))).results
+    results = check(operator(diffusion, is_metzler=True)(Grid(Axis.log(1, 9, 7)))).results
     assert results["order"].status == "skipped"
     assert results["metzler"].status == "passed"
 

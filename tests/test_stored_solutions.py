@@ -1,0 +1,41 @@
+"""Solutions that were stored in each format version open whole, and still mean the same."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import opframe
+
+FORMATS = Path(__file__).parent / "data" / "formats"
+
+
+def opened(name):
+    path = FORMATS / f"solution-1-{name}.npz"
+    with np.load(path) as archive:
+        return opframe.load(path), dict(archive)
+
+
+@pytest.mark.parametrize("name", ["forward", "backward", "american-put", "down-and-out", "ladder"])
+def test_a_volatility_surface_answers_for_its_stored_quotes(name, tmp_path):
+    solution, stored = opened(name)
+    node = (-1, 7, 3)
+    spot, strike, maturity, price, vol = (
+        np.broadcast_to(stored[key], stored["values"].shape)[node]
+        for key in ("spot", "strike", "maturity", "price", "implied_vol")
+    )
+    level = {"strike": strike} if name == "forward" else {"spot": spot}
+    assert solution.implied_volatility(price=price, maturity=maturity, **level) == pytest.approx(
+        vol
+    )
+
+    solution.save(tmp_path / "again.npz")
+    with np.load(tmp_path / "again.npz") as again:
+        assert all(np.array_equal(again[key], stored[key]) for key in stored.keys() - {"metadata"})
+
+
+def test_a_heston_solution_keeps_its_price_and_history():
+    solution, stored = opened("heston")
+    assert solution.price() == pytest.approx(2.8982962)
+    assert np.array_equal(solution.values, stored["values"])
+    assert solution.summary()["steps"] == 12
