@@ -19,7 +19,7 @@ def opened(name):
 @pytest.mark.parametrize("name", ["forward", "backward", "american-put", "down-and-out", "ladder"])
 def test_a_volatility_surface_answers_for_its_stored_quotes(name, tmp_path):
     solution, stored = opened(name)
-    node = (-1, 7, 3)
+    node = (-1, 5, 3)
     spot, strike, maturity, price, vol = (
         np.broadcast_to(stored[key], stored["values"].shape)[node]
         for key in ("spot", "strike", "maturity", "price", "implied_vol")
@@ -36,6 +36,7 @@ def test_a_volatility_surface_answers_for_its_stored_quotes(name, tmp_path):
 
 def test_a_heston_solution_keeps_its_price_and_history():
     solution, stored = opened("heston")
-    assert solution.price() == pytest.approx(2.8982962)
+    node = {"spot": stored["axis_0"][6], "variance": stored["axis_1"][4]}
+    assert solution.price(**node) == pytest.approx(stored["values"][-1, 6, 4])
     assert np.array_equal(solution.values, stored["values"])
     assert solution.summary()["steps"] == 12

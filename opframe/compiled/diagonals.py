@@ -6,6 +6,7 @@ from numba import uint64
 from opframe.arrays import Mask, Vector
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
+from opframe.compiled.vectors import any_nonzero, empty
 
 GRAIN = 60_000
 """Fewer nodes than this are not worth another thread."""
@@ -28,7 +29,7 @@ class Diagonals:
     def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
         """A·u + plus."""
         for pack in self._packs:
-            out = np.empty(self.size)
+            out = empty(self.size)
             start = _NOTHING if plus is None else plus
             in_chunks(_multiply, self.size, *pack, u, start, out, grain=GRAIN)
             plus = out
@@ -44,9 +45,9 @@ class Diagonals:
 
 def mean_on(rows: Mask, first: Vector, second: Vector) -> Vector | None:
     """(first + second) / 2 on ``rows`` and 0 elsewhere, or None if that is 0 everywhere."""
-    out = np.empty(rows.size)
+    out = empty(rows.size)
     in_chunks(_mean_on, rows.size, rows, first, second, out, grain=GRAIN)
-    return out if _any(out) else None
+    return out if any_nonzero(out) else None
 
 
 @kernel
@@ -99,12 +100,3 @@ def _mean_on(start: int, stop: int, rows: Mask, first: Vector, second: Vector, o
     for i in range(uint64(start), uint64(stop)):
         mean = 0.5 * (first[i] + second[i])
         out[i] = mean if rows[i] else 0.0
-
-
-@kernel
-def _any(values: Vector) -> bool:
-    # Unlike NumPy's, this stops at the first non-zero.
-    for value in values:  # noqa: SIM110
-        if value != 0:
-            return True
-    return False

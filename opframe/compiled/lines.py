@@ -10,6 +10,7 @@ from opframe.arrays import Vector
 from opframe.compiled import banded, tridiagonal
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.threads import in_chunks
+from opframe.compiled.vectors import empty
 
 _GROWTH = 1e3  # An elimination step that outgrows its row by more than this needs pivoting.
 
@@ -35,8 +36,7 @@ class Lines(NamedTuple):
         return cls(step, -(-size // step), 1, step)
 
     def run(self, work: Callable[..., None], *arguments: object) -> None:
-        grain = max(GRAIN // self.length, 8)
-        in_chunks(work, self.number, self.length, self.gap, self.step, *arguments, grain=grain)
+        in_chunks(work, *self, *arguments, grain=GRAIN // self.length + 8)
 
 
 class LineFactors:
@@ -54,7 +54,7 @@ class LineFactors:
         self._factors: object
         self._sweep: Callable[..., None]
         if width == 1:
-            self._factors = np.empty(size), np.empty(size), np.empty(size)
+            self._factors = empty(size), empty(size), empty(size)
             abreast = lines.step > 1
             factor = tridiagonal.factor_abreast if abreast else tridiagonal.factor_in_fours
             self._sweep = tridiagonal.solve_abreast if abreast else tridiagonal.solve_in_fours
@@ -66,6 +66,6 @@ class LineFactors:
 
     def solve(self, rhs: Vector, extra: Vector, before: float, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
-        x = np.empty_like(rhs)
+        x = empty(rhs.size)
         self._lines.run(self._sweep, self._factors, rhs, extra, before, after, x)
         return x

@@ -71,9 +71,10 @@ class Freezer:
 
     def _verify(self, whole: Term, parts: Mapping[str, _Matrices]) -> None:
         probe = np.random.default_rng(0).random(whole.grid.size)
-        gap = np.abs(_sum(parts) @ probe - whole @ probe).max()
+        shares = [part.raw @ probe for part in parts.values()]
+        gap = np.abs(sum(shares) - whole @ probe).max()
         require(
-            not gap > 1e-9 * max(whole.norm(), 1.0),
+            not gap > 1e-9 * max(1.0, *(np.abs(share).max() for share in shares)),
             f"the parts from {type(self._splitting).__name__} do not sum to the operator",
         )
         self._verified = True
@@ -82,10 +83,9 @@ class Freezer:
         self, matrices: _Matrices, source: Vector | None, lift: Vector | None, index: int
     ) -> System:
         # A flux is as stiff as the term that feels it, so each part takes its own share of it.
-        parts = {
-            name: self._with_sources(part, None if position else source, lift, index)
-            for position, (name, part) in enumerate(matrices.parts.items())
-        }
+        parts: dict[str, System] = {}
+        for name, part in matrices.parts.items():
+            parts[name] = self._with_sources(part, None if parts else source, lift, index)
         own = source if lift is None else matrices.raw._apply(lift, source)
         return divided(System(matrices.folded, own, index=index), parts, self._splitting.explicit)
 

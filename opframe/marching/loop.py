@@ -13,6 +13,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from opframe.arrays import Array, Vector
+from opframe.compiled.vectors import empty
 from opframe.core.problem import Equation
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
@@ -101,6 +102,7 @@ class March:
         self.u = self._forcing.impose(flat(operator.grid, equation.initial).copy())
         require(np.isfinite(self.u).all(), "the initial values are not all finite")
         self.extent = Extent.of(self.u)
+        self._scratch = empty(self.u.size)
         self._guards = Guards(equation, metzler, self.u)
         self._terms = operator.terms(equation.start, self.u)
         self._previous: tuple[Vector, float] | None = None
@@ -174,10 +176,14 @@ class March:
         return self._forcing.impose(self.u.copy())
 
     def _step(self, system: System, u: Vector, dt: float) -> Vector:
-        result = np.asarray(self._stepper.step(system, u.copy(), dt))
+        # The stepper sees a scratch copy, so that one that works in place cannot corrupt u.
+        self._scratch[:] = u
+        result = np.asarray(self._stepper.step(system, self._scratch, dt))
         if result.shape != u.shape or result.dtype.kind != "f":
             raise InputError(
                 f"{describe(self._stepper)} must return {u.size} real values from step, "
                 f"not {result.dtype} of shape {result.shape}"
             )
-        return np.array(result, dtype=float)
+        if np.may_share_memory(result, self._scratch) or not result.flags.carray:
+            result = result.copy()
+        return result.astype(float, copy=False)

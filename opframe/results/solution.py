@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from opframe.arrays import Array
 from opframe.errors import InputError, require
 from opframe.files import PathLike
+from opframe.results.interpolation import interpolate
 from opframe.space.grid import Grid, flat
 from opframe.space.metzler import MetzlerReport
 
@@ -60,7 +61,7 @@ class Solution:
     def interpolate(
         self, t: ArrayLike, *coordinates: ArrayLike, outside: Outside = "raise"
     ) -> Array:
-        """The solution between nodes and saved times, by cubic splines. Arguments broadcast.
+        """The solution between nodes and saved times, by local cubics. Arguments broadcast.
 
         A point outside the grid or the saved times raises, or is NaN with ``outside="nan"``.
         """
@@ -84,11 +85,8 @@ class Solution:
                 )
             inside &= within
         result = np.full(inside.shape, np.nan)
-        spanned = [x[inside] for x, nodes in zip(point, self._knots, strict=True) if nodes.size > 1]
         if inside.any():
-            result[inside] = (
-                self._spline(np.column_stack(spanned)) if spanned else self.values.item()
-            )
+            result[inside] = interpolate(self._knots, self.values, [x[inside] for x in point])
         return result[()]
 
     def error(self, index: int = -1) -> Array | None:
@@ -153,15 +151,3 @@ class Solution:
     @property
     def _knots(self) -> list[Array]:
         return [self.times, *(axis.nodes for axis in self.grid.axes)]
-
-    @cached_property
-    def _spline(self) -> Any:
-        from scipy.interpolate import NdBSpline, make_interp_spline
-
-        coefficients, knots, degrees = self.values.squeeze(), [], []
-        for axis, nodes in enumerate(nodes for nodes in self._knots if nodes.size > 1):
-            spline = make_interp_spline(nodes, coefficients, k=min(3, nodes.size - 1), axis=axis)
-            coefficients = np.moveaxis(spline.c, 0, axis)
-            knots.append(spline.t)
-            degrees.append(spline.k)
-        return NdBSpline(tuple(knots), coefficients, tuple(degrees))

@@ -37,9 +37,10 @@ class ShiftedSolver:
         self, h: complex, rhs: Any, extra: Vector, before: complex, after: float
     ) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra."""
-        if isinstance(h, complex) and h.imag == 0:
-            h, before = h.real, before.real
-        if rhs.dtype.kind == "c" and not isinstance(h, complex):
+        if isinstance(h, complex):
+            if h.imag == 0:
+                return self(h.real, rhs, extra, before.real, after)
+        elif rhs.dtype.kind == "c":
             imaginary: Any = 1j * self(h, rhs.imag.copy(), rhs.imag.copy(), 0.0, 0.0)
             return self(h, rhs.real.copy(), extra.real.copy(), before, after) + imaginary
         if h not in self._factors:

@@ -14,6 +14,7 @@ from opframe.arrays import Array
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
+from opframe.compiled.vectors import empty
 from opframe.space.grid import flat
 from opframe.space.term import assembled
 
@@ -80,7 +81,7 @@ class Lattice:
         """`central` at second order in one pass, with zero rows on the edges."""
         grid = self.grid
         fields = tuple(flat(grid, each).reshape(grid.shape) for each in (*flow.spread, *flow.drift))
-        weights = tuple(np.empty(grid.shape) for _ in range(8))
+        weights = tuple(empty(grid.size).reshape(grid.shape) for _ in range(8))
         rows = GRAIN // grid.shape[1] + 1
         in_chunks(_nine_point, grid.shape[0], fields, flow.growth / 2, weights, grain=rows)
         west, middle_x, east, south, middle_y, north, like, unlike = weights

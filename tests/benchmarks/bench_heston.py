@@ -16,13 +16,13 @@ PARAMETERS = ["spot", "strike", "rate", "dividend", "v0", "kappa", "theta", "vol
 
 def price(row):
     problem = Heston(**{name: getattr(row, name) for name in PARAMETERS})
-    return opframe.solve(problem, until=row.maturity, dt=row.maturity / 100, times=[]).price()
+    return opframe.solve(problem, until=row.maturity, dt=row.maturity / 100).price()
 
 
 def run():
     table = pd.read_csv(ROOT / "tests/data/heston.csv")
     for row in table.query("spot == 100 and v0 == 0.04").itertuples():
-        ours, theirs = race(partial(price, row), partial(quantlib_heston, row))
+        ours, theirs = race(partial(price, row), partial(quantlib_heston, row), repeats=15)
         error, their_error = abs(price(row) - row.price), abs(quantlib_heston(row) - row.price)
         yield Row(
             f"case {row.case}, 200×100 and 100 steps, against QuantLib",

@@ -72,7 +72,11 @@ def test_prices_and_volatilities_between_nodes(solution, maturity):
     price = american_pricer(100, maturity, 0.05, 0.01)(vol, spot)
     quote = {"spot": spot, "maturity": maturity}
     np.testing.assert_allclose(solution.price(vol=vol, **quote), price, atol=1e-3)
-    np.testing.assert_allclose(solution.implied_volatility(price=price, **quote), vol, atol=3e-4)
+    error = np.abs(solution.implied_volatility(price=price, **quote) - vol)
+    # Beside the exercise boundary the price's curvature jumps, and a cubic across that errs more.
+    beside = price - np.maximum(100 - spot, 0) < 0.05
+    assert error[~beside].max() < 1e-4
+    assert error.max() < 4e-4
 
 
 def test_quotes_that_fix_no_volatility_on_the_ladder(solution):
