@@ -20,8 +20,9 @@ _COLUMNS = {
     "splitting": ("sum", "metzler"),
 }
 _LEGEND = """\
-Each cell is measured, with the declared value in brackets. Positivity and contraction hold up to
-that value of dt·max|a_ii|. 'opframe check NAME' shows every check, with its counterexample."""
+Each cell is measured, with the declared value in brackets. Positivity and
+contraction hold up to that value of dt·max|a_ii|. 'opframe check NAME' shows
+every check, with its counterexample."""
 
 
 def check(parser: argparse.ArgumentParser) -> None:
@@ -103,7 +104,7 @@ def _table(reports: list["Report"]) -> str:
             for why in sorted(refused)
             if f"skipped: {why}" not in reasons
         ]
-    wrapped = (textwrap.fill(note, 100, subsequent_indent="  ") for note in lines)
+    wrapped = (textwrap.fill(note, 80, subsequent_indent="  ") for note in lines)
     return "\n".join([*tables, _LEGEND, *wrapped])
 
 

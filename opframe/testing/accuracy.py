@@ -1,5 +1,6 @@
 """Whether a stepper solves the right equation, and how fast it converges."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,12 +14,15 @@ from opframe.core.problem import Equation
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.core.system import System
+from opframe.errors import DivergenceError
 from opframe.marching.solving import march
+from opframe.space.differences import second_difference
 from opframe.space.edges import Dirichlet, Edge, Neumann
+from opframe.space.grid import Axis, Grid
 from opframe.space.term import Term
 from opframe.testing.cases import LATE, Case, advance, plane, samples, within
 from opframe.testing.faults import Fault, Refusal, calling, over
-from opframe.testing.orders import declared_order, diverged, judged, observed_order
+from opframe.testing.orders import declared_order, diverged, judged, observed_order, spelled
 from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
@@ -162,6 +166,37 @@ def _march_error(
     equation = Equation(operator, _exact(0, x, y), edges, source=source, growth_limit=np.inf)
     *_, last = march(equation, dt=1 / steps, stepper=_Watched(stepper), splitting=_ByName())
     return _distance(last.values, _exact(1, x, y))
+
+
+def stiff_edges(stepper: TimeStepper, search: Search) -> Result:
+    """The order in the max norm when dt shrinks only as fast as the grid. Nothing is claimed."""
+
+    def exact(t: float, x: Array, y: Array) -> Array:
+        return np.asarray(x**2 + y**2 + 4 * t + x * y * np.sin(2 * t))
+
+    def error(cells: int) -> float:
+        grid = Grid(*[Axis.uniform(0, 1, cells + 1)] * 2)
+        heat = {name: second_difference(grid, axis) for axis, name in enumerate("xy")}
+        equation = Equation(
+            ConstantOperator(grid, heat),
+            partial(exact, 0),
+            Dirichlet(exact),
+            source=lambda t, x, y: 2 * x * y * np.cos(2 * t),
+        )
+        schemes = {"stepper": _Watched(stepper), "splitting": _ByName()}
+        *_, last = march(equation, dt=0.25 / cells, until=0.25, **schemes)  # type: ignore[arg-type]
+        return float(np.abs(last.values - exact(0.25, *grid.coordinates)).max())
+
+    try:
+        coarse, fine = error(16), error(32)
+    except (Fault, DivergenceError) as fault:
+        if isinstance(fault, Fault) and not diverged(fault):
+            raise
+        return Result("measured", "unstable with dt in proportion to the grid's spacing")
+    order = math.log2(coarse / fine) if min(coarse, fine) > 1e-12 else math.inf
+    return Result(
+        "measured", f"order {spelled(order)} with dt in proportion to the spacing", None, order
+    )
 
 
 def _distance(values: Array, exact: Array) -> float:

@@ -43,6 +43,7 @@ _CHECKS: dict[_Kind, Mapping[str, _Check]] = {
         "contraction": monotonicity.contraction,
         "steady-states": accuracy.steady_states,
         "moving-edges": accuracy.moving_edges,
+        "stiff-edges": accuracy.stiff_edges,
         "inputs-unchanged": conduct.inputs_unchanged,
         "repeatability": conduct.repeatability,
     },

@@ -7,7 +7,7 @@ import numpy as np
 from opframe.core.stepper import TimeStepper
 from opframe.space.term import Term
 from opframe.testing.cases import Case, advance, samples, within
-from opframe.testing.faults import over
+from opframe.testing.faults import calling, over
 from opframe.testing.report import Result
 from opframe.testing.search import Search
 
@@ -46,10 +46,17 @@ def repeatability(stepper: TimeStepper, search: Search) -> Result:
         )
         return np.array_equal(first, again)
 
+    def overwrites(case: Case) -> bool:
+        with calling("step"):
+            first, second = (stepper.step(case.system, case.state.copy(), 0.125) for _ in range(2))
+            return bool(np.shares_memory(first, second))
+
     before = _random_state()
     same, skips = over(samples(), repeats)
     if not all(same.values()):
         return Result("failed", "the same step gave two results", True, False, skips=skips)
+    if any(over(samples(), overwrites)[0].values()):
+        return Result("failed", "two steps return the same array", True, False, skips=skips)
     if _random_state() != before:
         return Result("failed", "step moves NumPy's global random state", True, False, skips=skips)
     return Result("passed", "the same step gives the same bits", True, True, skips=skips)

@@ -52,7 +52,7 @@ def family_of_problem(problem: Problem) -> Family:
         with calling("discretise"):
             until, ndim = problem.defaults.until, len(problem.defaults.nodes)
             equation = problem.discretise(_nodes(ndim, refinement), until)
-            state = flat(equation.operator.grid, equation.initial)
+            state = flat(equation.operator.grid, np.asarray(equation.initial))
         return Sample(equation.operator, state, (equation.start, until))
 
     return sample

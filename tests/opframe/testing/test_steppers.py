@@ -283,3 +283,15 @@ def test_warnings_stay_inside():
 
     with warnings.catch_warnings(action="error"):
         assert only("consistency", stepper(noisy)).status == "passed"
+
+
+def test_a_stepper_that_reuses_its_output_is_caught():
+    buffers = {}
+
+    def reusing(self, system, u, dt):
+        out = buffers.setdefault(u.size, np.empty(u.size))
+        out[:] = system.solve(dt, u)
+        return out
+
+    result = check(type("Reusing", (TimeStepper,), {"step": reusing}), examples=1).results
+    assert result["repeatability"].detail == "two steps return the same array"

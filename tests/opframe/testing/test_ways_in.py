@@ -114,7 +114,7 @@ def test_the_table_shows_every_registered_scheme_with_skips_and_failures(
         "none yes (yes) yes (yes) ok",
         "lost, creation failed: cannot load nowhere",
         "needy, creation skipped: Needy needs a value for size",
-        "spl2, positivity and contraction skipped: Spl2 needs a mixed derivative",
+        "spl2, positivity and contraction and stiff-edges skipped: Spl2 needs a mixed derivative",
     ]:
         assert expected in out
 
