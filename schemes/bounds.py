@@ -1,8 +1,9 @@
 """The step bounds that rational steppers share."""
 
 import math
+import warnings
 
-from opframe import System, TimeStepper
+from opframe import SchemeWarning, System, TimeStepper
 
 
 def explicit_bound(system: System, weight: float) -> float:
@@ -22,3 +23,10 @@ class Monotone(TimeStepper):
 
     def contraction_bound(self, system: System) -> float:
         return self.positivity_bound(system)
+
+
+def warn_past(bound: float, stepper: TimeStepper, dt: float) -> None:
+    """Warn if dt is beyond a stepper's stability bound."""
+    if dt > 1.000001 * bound:
+        message = f"dt is past the stability bound of {type(stepper).__name__}; lower it"
+        warnings.warn(message, SchemeWarning, stacklevel=1)

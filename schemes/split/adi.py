@@ -18,6 +18,15 @@ class ADI(TimeStepper):
 
     def _sweep(self, system: System, y: Vector, u: Vector, dt: float) -> Vector:
         """y_j = y_{j−1} + θ·dt·(F_j(y_j) − F_j(u)), for each implicit part j in turn."""
-        for part in system.implicit_parts:
+        parts = system.implicit_parts
+        if len(parts) > system.term.grid.ndim and any(
+            self.theta * dt * part.term.diagonal().max() > 0.25 and not part.term.metzler()
+            for part in parts
+        ):
+            raise InputError(
+                f"{type(self).__name__} cannot solve with a part that diffuses backwards; "
+                "keep a mixed derivative explicit, as the splitting 'direction' does"
+            )
+        for part in parts:
             y = part.correct(self.theta * dt, y, u)
         return y

@@ -82,7 +82,9 @@ class Composition(TimeStepper):
         # δ·(row sum) < 1 keeps a part's solves positive, and ‖exp(δ·A)‖∞ ≤ exp(δ·μ∞) bounds it.
         rates = [2 * part.term.metzler().largest_row_sum for part in system.parts]
         if len(system.parts) > 1:
-            rates += [part.term.log_norm() / _REACH for part in system.implicit_parts]
+            for part in system.implicit_parts:
+                # A positive diagonal marks backward diffusion, whose solve has a pole nearby.
+                rates += [part.term.log_norm() / _REACH, 4 * float(part.term.diagonal().max())]
         if system.explicit_parts:
             sizes = sum(part.term.row_norms() for part in system.explicit_parts)
             stiffness = sum(np.abs(part.term.diagonal()) for part in system.implicit_parts)
@@ -141,7 +143,8 @@ class Lie(Composition):
     def _explicit_rate(self, system: System, sizes: Vector, stiffness: Vector) -> float:
         if (self.inner, self.explicit) == (Lie.inner, Lie.explicit) and self._balances(system):
             # A mode is multiplied by (1 + z₀)/∏(1 − z_j), so only the excess of z₀ counts.
-            sizes = sizes - stiffness
+            own = sum(np.abs(part.term.diagonal()) for part in system.explicit_parts)
+            sizes = np.maximum(sizes - stiffness, 2 * own)
         return super()._explicit_rate(system, sizes, stiffness)
 
     def _balances(self, system: System) -> bool:

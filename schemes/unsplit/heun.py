@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from opframe import System, Vector
-from schemes.bounds import Monotone, explicit_bound
+from schemes.bounds import Monotone, explicit_bound, warn_past
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,7 @@ class Heun(Monotone):
     keeps_steady_states = True
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
+        warn_past(explicit_bound(system, 1), self, dt)
         # F is affine, so the mean of F at u and at u + dt·F(u) is F halfway between them.
         return u + dt * system.apply(u + dt / 2 * system.apply(u))
 

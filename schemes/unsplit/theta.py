@@ -1,10 +1,9 @@
 """The θ-method and its three named members."""
 
-import warnings
 from dataclasses import dataclass, field
 
-from opframe import InputError, SchemeWarning, System, Vector
-from schemes.bounds import Monotone, explicit_bound, implicit_bound
+from opframe import InputError, System, Vector
+from schemes.bounds import Monotone, explicit_bound, implicit_bound, warn_past
 
 
 @dataclass(frozen=True)
@@ -23,9 +22,9 @@ class Theta(Monotone):
         return 2 if self.theta == 0.5 else 1
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        if self.theta < 0.5 and dt > 1.000001 * explicit_bound(system, 1 - 2 * self.theta):
-            message = f"dt = {dt:.3g} is past the stability bound of {type(self).__name__}"
-            warnings.warn(message, SchemeWarning, stacklevel=1)
+        warn_past(implicit_bound(system, self.theta), self, dt)
+        if self.theta < 0.5:
+            warn_past(explicit_bound(system, 1 - 2 * self.theta), self, dt)
         if self.theta < 1:
             u = u + (1 - self.theta) * dt * system.apply(u)
         return system.solve(self.theta * dt, u) if self.theta > 0 else u

@@ -95,3 +95,8 @@ def test_the_manual_has_every_argument(name):
 def test_impossible_arguments_are_refused(name):
     with pytest.raises(InputError):
         create(TimeStepper, name)
+
+
+@pytest.mark.parametrize(("name", "order"), [("strang", 0), ("crank-nicolson", 2), ("douglas", 2)])
+def test_splitting_loses_its_order_beside_a_stiff_dirichlet_edge(name, order):
+    assert report(name).results["stiff-edges"].measured == pytest.approx(order, abs=0.3)

@@ -33,7 +33,11 @@ def source(t):
 
 def order(stepper, **options):
     equation = opframe.Equation(
-        Porous(GRID), exact(0), [opframe.Dirichlet(exact)], source=source, **options
+        Porous(GRID),
+        exact(0),
+        [opframe.Dirichlet(lambda t, x, y: exact(t, x, y))],
+        source=source,
+        **options,
     )
     errors = []
     for dt in 1 / 32, 1 / 64:

@@ -5,7 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opframe import DivergenceError, Grid, System, Term, march, solve
+from opframe import (
+    ConstantOperator,
+    DivergenceError,
+    Equation,
+    Grid,
+    SchemeWarning,
+    System,
+    Term,
+    march,
+    solve,
+)
 from opframe.testing import strategies
 from problems import AnisotropicDiffusion
 from schemes import (
@@ -118,3 +128,17 @@ def test_adaptive_meets_its_tolerance_and_spends_nothing_on_what_has_decayed():
     assert Adaptive(Counted()).step(decay, np.ones(2), 1.0) == pytest.approx(0, abs=1e-6)
     assert len(lengths) < 1000
     assert Adaptive().step(decay, np.ones(2), 1e-3) == pytest.approx(np.exp([-10, -1]), abs=2e-5)
+
+
+@pytest.mark.parametrize("stepper", ["lie", "strang"])
+def test_sub_steps_cope_with_parts_that_diffuse_backwards(stepper):
+    options = {"nodes": (40, 20), "until": 0.05, "stepper": stepper, "splitting": "offset"}
+    assert solve("forward", **options).summary()["max_error"] < 1e-2
+
+
+@pytest.mark.parametrize(("stepper", "rate"), [("implicit-euler", 3), ("heun", -3)])
+def test_a_step_past_the_stability_bound_warns(stepper, rate):
+    grid = Grid([0])
+    equation = Equation(ConstantOperator(grid, {"a": Term(grid, {(0,): rate})}), 1.0)
+    with pytest.warns(SchemeWarning, match="stability bound"):
+        solve(equation, stepper=stepper, dt=1)
