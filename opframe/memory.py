@@ -31,8 +31,8 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """Raise an `InputError` if ``size`` bytes are more than this machine has."""
     if size > _limit():
         raise InputError(
-            f"{what} needs about {size / 1e9:.3g} GB of memory, "
-            f"and this machine has {_limit() / 1e9:.3g} GB; {remedy}"
+            f"{what} needs about {size / 1e9:,.1f} GB of memory, "
+            f"and this machine has {_limit() / 1e9:,.1f} GB; {remedy}"
         )
 
 

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from opframe.errors import InputError, unknown
+from opframe.errors import InputError, require, unknown
 
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 _EXPECTED = {float: "a finite number", int: "a whole number", bool: "true or false"}
@@ -26,8 +26,15 @@ def parameters_of(cls: type) -> dict[str, tuple[Any, Any]]:
     found = {}
     for name, each in inspect.signature(cls).parameters.items():
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
-            found[name] = hints.get(name, Any), each.default
+            guess = float if isinstance(each.default, float) else Any
+            found[name] = hints.get(name, guess), each.default
     return found
+
+
+def values_of(instance: object) -> dict[str, object]:
+    """The arguments that an instance was made with, as far as it keeps them under their names."""
+    cls: type = type(instance)
+    return {name: getattr(instance, name) for name in parameters_of(cls) if hasattr(instance, name)}
 
 
 def arguments_for(
@@ -38,6 +45,10 @@ def arguments_for(
     arguments = {}
     for name, value in given.items():
         if name not in known:
+            require(
+                not hasattr(cls, name) or is_dataclass(cls),
+                f"{name} is not an argument of {cls.__name__}; make the class a dataclass",
+            )
             raise unknown(f"parameter of {cls.__name__}", name, known)
         hint = known[name][0]
         arguments[name] = _from_text(hint, value, make) if isinstance(value, str) else value
@@ -73,7 +84,7 @@ def _from_text(hint: Any, text: str, make: Callable[[Any, str], object]) -> obje
             return _WORDS[text.lower()]
         if kind in (int, float):
             with suppress(ValueError):
-                return kind(text)
+                return kind(text[:-1]) / 100 if kind is float and text.endswith("%") else kind(text)
         if get_origin(kind) is Literal:
             return next((choice for choice in get_args(kind) if str(choice) == text), text)
         if (made := make(kind, text)) is not None:
@@ -86,7 +97,9 @@ def _fits(kind: Any, value: object) -> bool:
         return value in get_args(kind)
     if kind in (int, float):
         number = isinstance(value, Integral if kind is int else Real)
-        return number and not isinstance(value, bool) and math.isfinite(value)  # type: ignore[arg-type]
+        return number and not isinstance(value, bool) and abs(value) < 1e300  # type: ignore[arg-type]
+    if get_origin(kind) in (tuple, list, dict) and isinstance(value, str):
+        return False
     if kind is Any or not isinstance(kind, type):
         return not isinstance(value, float) or math.isfinite(value)
     return isinstance(value, kind)

@@ -12,7 +12,6 @@ import sys
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -23,7 +22,7 @@ from opframe.core.problem import Problem
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.errors import InputError, require, unknown
-from opframe.parameters import arguments_for, parameters_of
+from opframe.parameters import arguments_for, parameters_of, values_of
 
 T = TypeVar("T")
 
@@ -53,6 +52,8 @@ def create(base: type[T], spec: object, parameters: Mapping[str, object] | None 
         len(positional) <= len(known),
         f"too many arguments in {spec!r}; {name} takes: {', '.join(known) or 'none'}",
     )
+    for key in named.keys() & known[: len(positional)]:
+        raise InputError(f"{key} is given twice in {spec!r}")
     given = {**dict(zip(known, positional, strict=False)), **named, **(parameters or {})}
     return cls(**arguments_for(cls, given, _make))
 
@@ -102,11 +103,15 @@ def parse(spec: str) -> tuple[str, list[str], dict[str, str]]:
         else:
             pieces[-1] += character
     require(depth == 0, f"unbalanced brackets in {spec!r}")
-    positional, named = [], {}
-    for piece in filter(None, map(str.strip, pieces)):
+    positional: list[str] = []
+    named: dict[str, str] = {}
+    for piece in map(str.strip, pieces if call[2].strip() else ()):
         if keyword := re.fullmatch(r"(\w+)\s*=(.*)", piece):
+            require(keyword[1] not in named, f"{keyword[1]} is given twice in {spec!r}")
             named[keyword[1]] = keyword[2].strip()
         else:
+            require(piece, f"an argument is empty in {spec!r}")
+            require(not named, f"{piece!r} in {spec!r} follows a named argument, so needs a name")
             positional.append(piece)
     return call[1], positional, named
 
@@ -126,10 +131,11 @@ def describe(instance: object) -> str:
     """A scheme's name with the arguments that differ from their defaults, as `create` reads it."""
     if not isinstance(instance, tuple(KINDS)):
         return str(instance)
+    cls: type = type(instance)
     changed = [
-        f"{field.name}={describe(getattr(instance, field.name))}"
-        for field in (fields(instance) if is_dataclass(instance) else ())
-        if field.init and getattr(instance, field.name) != field.default
+        f"{name}={describe(value)}"
+        for name, value in values_of(instance).items()
+        if describe(value) != describe(parameters_of(cls)[name][1])
     ]
     return name_of(instance) + (f"({', '.join(changed)})" if changed else "")
 

@@ -153,7 +153,7 @@ class Ladder(Problem):
             ConstantOperator(grid, {"spot": pricing}, order=2),
             payoff,
             [Dirichlet(self._exact, axis=0)],
-            obstacle=lambda _: payoff,
+            obstacle=payoff,
         )
 
     def reference(self, grid: Grid, t: float) -> Array:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,7 +69,7 @@ def _summarise(results: "pd.DataFrame") -> None:
         for name, *cells in lines:
             print(f"  {name:<{first}}", *map(str.rjust, cells, widths), sep="  ")
         more = "The report has more schemes. " * (len(table.rows) > _MOST_LINES)
-        print(f"  {more}{_printable(note)}\n")
+        print(textwrap.indent(textwrap.fill(more + _printable(note), 76), "  "), end="\n\n")
 
 
 def _printable(text: str) -> str:

@@ -61,14 +61,15 @@ def _run(arguments: argparse.Namespace) -> None:
     for pair in arguments.set:
         key, equals, value = pair.partition("=")
         require(equals, f"--set takes KEY=VALUE, not {pair!r}")
+        require(key not in ("nodes", "dt", "until"), f"{key} is no parameter; use --{key}")
         parameters[key.strip().replace("-", "_")] = value
     if arguments.out is not None:
+        require(arguments.out.lower().endswith(".npz"), "--out must name a .npz file")
         check_writable(arguments.out)
     if arguments.plot is not None:
         from opframe.results.plot import check_picture
 
         check_picture(arguments.plot)
-        require(arguments.out != arguments.plot, "--out and --plot name the same file")
 
     from opframe.marching import solving
     from opframe.results.storage import plain
@@ -102,10 +103,9 @@ def _report(solution: "Solution", written: list[str]) -> None:
     )
     lines = {name: f"{value:.8g}" for name, value in solution.headlines().items()}
     if problem and summary["max_error"] is not None:
-        lines["Error"] = (
-            f"max {summary['max_error']:.2e}, relative L2 {summary['l2_error']:.2e}, "
-            f"in {problem.quantity} against {problem.reference_name}"
-        )
+        relative = "" if summary["l2_error"] is None else f"relative L2 {summary['l2_error']:.2e}, "
+        against = f"in {problem.quantity} against {problem.reference_name}"
+        lines["Error"] = f"max {summary['max_error']:.2e}, {relative}{against}"
     capped = summary["unconverged_steps"]
     lines["Picard"] = (
         f"{summary['mean_iterations']:.2f} iterations a step, at most {summary['most_iterations']}"

@@ -19,6 +19,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
         bars.TimeRemainingColumn(),
+        "left",
     )
     with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=None)

@@ -3,12 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
 from opframe.errors import require
-from opframe.space.grid import Grid, flat
+from opframe.space.grid import Grid, flat, same_nodes
 from opframe.space.term import Matrix, Term, as_term
 
 
@@ -32,11 +31,15 @@ class Operator(ABC):
 
     @abstractmethod
     def assemble(self, t: float, u: Array) -> Mapping[str, Term | Matrix]:
-        """Named terms that sum to L(t, u), each a `Term` or a sparse matrix. u is grid-shaped."""
+        """Named terms that sum to L(t, u), each a `Term` or a sparse matrix.
+
+        u is grid-shaped and read-only.
+        """
 
     def terms(self, t: float = 0.0, u: ArrayLike = 0.0) -> dict[str, Term]:
         """What `assemble` returns, checked and turned into terms."""
         state = flat(self.grid, u).reshape(self.grid.shape)
+        state.flags.writeable = False
         terms = self.assemble(t, state)
         require(
             isinstance(terms, Mapping) and terms,
@@ -94,11 +97,7 @@ class _Combination(Operator):
         operators = [operator for _, operator in summands]
         super().__init__(operators[0].grid)
         require(
-            all(
-                each.grid.shape == self.grid.shape
-                and all(map(np.array_equal, each.grid.coordinates, self.grid.coordinates))
-                for each in operators
-            ),
+            all(same_nodes(each.grid, self.grid) for each in operators),
             "operators on different grids cannot be added",
         )
         self._summands = summands

@@ -14,24 +14,29 @@ from opframe.core.stepper import TimeStepper
 from opframe.errors import require
 from opframe.parameters import check_fields
 from opframe.results.solution import Solution
+from opframe.space.data import Data, check_call
 from opframe.space.edges import Edge
 from opframe.space.grid import Grid
 
 
 @dataclass(frozen=True)
 class Equation:
-    """u_t = L(t, u)·u + source(t), from u = ``initial`` at t = ``start``."""
+    """u_t = L(t, u)·u + source, from u = ``initial`` at t = ``start``.
+
+    ``initial`` is values, or a function of the coordinates. Edge data, ``source`` and ``obstacle``
+    are each values, a function of t, or a function of t and the coordinates.
+    """
 
     operator: Operator
-    initial: ArrayLike
-    edges: Sequence[Edge] = ()
+    initial: Data
+    edges: Edge | Sequence[Edge] = ()
     """`Dirichlet` and `Neumann` conditions. On any other edge the equation itself holds."""
     _: KW_ONLY
     start: float = 0.0
     first_dt: float | None = None
     """If below dt, steps begin at this length and double: for a start that is nearly singular."""
-    source: Callable[[float], ArrayLike] | None = None
-    obstacle: Callable[[float], ArrayLike] | None = None
+    source: Data | None = None
+    obstacle: Data | None = None
     """A floor under u, which turns the equation into a complementarity problem."""
     guard: Callable[[float, Array], str | None] | None = None
     """Says what is wrong with u at time t, if anything. That stops the march."""
@@ -48,8 +53,12 @@ class Equation:
     """
 
     def __post_init__(self) -> None:
-        check_fields(self, only=("start", "first_dt", "picard"))
+        check_fields(self, only=("operator", "start", "first_dt", "picard"))
         require(self.first_dt is None or self.first_dt > 0, "first_dt must be positive")
+        if callable(self.initial):
+            point = self.operator.grid.coordinates
+            check_call(self.initial, len(point), f"initial must take {len(point)} coordinates")
+            object.__setattr__(self, "initial", self.initial(*point))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +66,8 @@ class Settings:
     """How a problem is solved unless the caller says otherwise."""
 
     nodes: tuple[int, ...] = (101,)
-    dt: float = 0.01
+    dt: float | None = 0.01
+    """The longest step. None means a hundredth of ``until``."""
     until: float = 1.0
     stepper: str | TimeStepper = "crank-nicolson"
     splitting: str | Splitting = "direction"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Vector
 from opframe.core.problem import Equation
 from opframe.errors import require
+from opframe.space.data import in_time
 from opframe.space.edges import Boundary
 from opframe.space.grid import flat
 
@@ -23,7 +24,12 @@ class Forcing:
         self._equation = equation
         self._boundary = boundary
         self._reaction: Vector | None = None
-        self._absent = not (equation.edges or equation.source or equation.obstacle)
+        point = equation.operator.grid.coordinates
+        self._source_at, self._floor_at = (
+            None if data is None else in_time(data, point, name)
+            for name, data in (("source", equation.source), ("obstacle", equation.obstacle))
+        )
+        self._absent = not (equation.edges or self._source_at or self._floor_at)
         self._load(equation.start)
         self.source: Vector | None = None
         self.lift: Vector | None = None
@@ -48,16 +54,20 @@ class Forcing:
             self.source[self._boundary.fixed] = rate
 
     def impose(self, u: Vector) -> Vector:
-        """Give u the current edge data, in place."""
+        """Raise u to the floor and give it the current edge data, in place."""
+        if self._floor is not None:
+            np.maximum(u, self._floor, out=u)
         u[self._boundary.fixed] = self._values
-        self._boundary.close(u, self._time)
+        if self._lift is not None:
+            self._boundary.close(u, self._time)
+            if self._floor is not None:  # A Neumann node is extrapolated, and may have dipped.
+                np.maximum(u, self._floor, out=u)
+                u[self._boundary.fixed] = self._values
         return u
 
     def settle(self, stepped: Vector) -> Vector:
         """The solution that a stepper's result stands for."""
-        if self._floor is None:
-            return self.impose(stepped)
-        return self.impose(np.maximum(self._released(stepped), self._floor))
+        return self.impose(stepped if self._floor is None else self._released(stepped))
 
     def accept(self, stepped: Vector) -> None:
         """Close the step, which updates the obstacle's reaction."""
@@ -71,14 +81,14 @@ class Forcing:
         return float(edges if self._floor is None else max(edges, self._floor.max()))
 
     def _released(self, stepped: Vector) -> Vector:
-        return stepped if self._reaction is None else stepped - self._dt * self._reaction
+        return stepped.copy() if self._reaction is None else stepped - self._dt * self._reaction
 
     def _load(self, t: float) -> None:
         self._time = t
         self._values = self._boundary.values(t)
         self._lift = self._boundary.lift(t)
-        self._source = self._field(self._equation.source)
-        self._floor = self._field(self._equation.obstacle)
+        self._source = self._field(self._source_at)
+        self._floor = self._field(self._floor_at)
         if self._source is not None:
             require(np.isfinite(self._source).all(), f"the source at t = {t:g} is not finite")
         if self._floor is not None:
@@ -86,7 +96,8 @@ class Forcing:
 
     def _field(self, function: Callable[[float], ArrayLike] | None) -> Vector | None:
         grid = self._equation.operator.grid
-        return None if function is None else flat(grid, function(self._time))
+        # A copy, in case the function fills the same array at every call.
+        return None if function is None else flat(grid, function(self._time)).copy()
 
 
 def _mean(first: Vector | None, second: Vector | None) -> Vector | None:

@@ -1,5 +1,6 @@
 """From an equation to the linear system of one step."""
 
+import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from opframe.arrays import Vector
 from opframe.core.operator import total
 from opframe.core.splitting import Parts, Splitting
 from opframe.core.system import System, divided
-from opframe.errors import InputError, require
+from opframe.errors import InputError, require, unknown
 from opframe.space.edges import Boundary
 from opframe.space.term import Term, as_term, mean
 
@@ -77,6 +78,12 @@ class Freezer:
             not gap > 1e-9 * max(1.0, *(np.abs(share).max() for share in shares)),
             f"the parts from {type(self._splitting).__name__} do not sum to the operator",
         )
+        explicit = self._splitting.explicit
+        for name in {explicit} if isinstance(explicit, str) else explicit:
+            # A part may be absent from one operator, so only a near miss counts as a mistake.
+            implicit = [part for part in parts if part not in explicit]
+            if name not in parts and difflib.get_close_matches(name, implicit, cutoff=0.85):
+                raise unknown("explicit part", name, parts)
         self._verified = True
 
     def _with_sources(

@@ -92,14 +92,15 @@ class March:
             f"max_iterations must be a whole number ≥ 1, not {max_iterations}",
         )
         keep_freed_memory()
-        self._equation, self._stepper = equation, stepper
+        self._equation, self._stepper, self._splitting = equation, stepper, splitting
         self._tolerance, self._max_iterations = tolerance, max_iterations
         operator = equation.operator
         self._constant = operator.linear and operator.autonomous
-        boundary = Boundary(operator.grid, equation.edges)
+        edges = equation.edges
+        boundary = Boundary(operator.grid, edges if isinstance(edges, Sequence) else [edges])
         self._forcing = Forcing(equation, boundary)
         self._freezer = Freezer(boundary, splitting, constant=self._constant)
-        self.u = self._forcing.impose(flat(operator.grid, equation.initial).copy())
+        self.u = self._forcing.impose(flat(operator.grid, np.asarray(equation.initial)).copy())
         require(np.isfinite(self.u).all(), "the initial values are not all finite")
         self.extent = Extent.of(self.u)
         self._scratch = empty(self.u.size)
@@ -117,7 +118,8 @@ class March:
             except DivergenceError as error:
                 raise DivergenceError(
                     f"{describe(self._stepper)} diverged at {where}: {error}; "
-                    "try a smaller dt, or a more stable stepper such as implicit-euler"
+                    f"try a smaller dt, another splitting than {describe(self._splitting)}, "
+                    "or a more stable stepper such as implicit-euler"
                 ) from error
             values = self.u.reshape(self._equation.operator.grid.shape)
             values.flags.writeable = False
@@ -184,6 +186,8 @@ class March:
                 f"{describe(self._stepper)} must return {u.size} real values from step, "
                 f"not {result.dtype} of shape {result.shape}"
             )
-        if np.may_share_memory(result, self._scratch) or not result.flags.carray:
+        # A stepper may hand back an array that it fills again, while an iteration still needs u.
+        reused = np.may_share_memory(result, self._scratch) or not self._equation.operator.linear
+        if reused or not result.flags.carray:
             result = result.copy()
         return result.astype(float, copy=False)

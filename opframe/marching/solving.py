@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opframe.core.problem import Equation, Problem, Settings
 from opframe.core.splitting import Splitting
@@ -16,13 +17,13 @@ from opframe.errors import require, unknown
 from opframe.marching.loop import March, Step
 from opframe.marching.schedule import check_span, schedule
 from opframe.memory import require_memory
-from opframe.parameters import parameters_of
+from opframe.parameters import values_of
 from opframe.registry import create, describe, name_of
 from opframe.results.solution import HISTORY, Solution
 from opframe.space.metzler import Policy, worst_of
 
 _BYTES_PER_NODE = 900  # The measured peak of a nonlinear solve, with its saved levels.
-_SAVED_STEPS = 10
+_SAVED_STEPS = 16
 
 
 class Options(TypedDict, total=False):
@@ -49,7 +50,7 @@ def solve(
     problem: str | Problem | Equation,
     *,
     parameters: Mapping[str, object] | None = None,
-    times: Iterable[float] | None = None,
+    times: ArrayLike | None = None,
     metzler: Policy = "record",
     callbacks: Iterable[Callable[[Step], object]] = (),
     **options: Unpack[Options],
@@ -58,17 +59,20 @@ def solve(
 
     ``options`` are ``nodes``, ``dt``, ``until``, ``stepper``, ``splitting``, ``tolerance`` and
     ``max_iterations``; see `Settings`. ``parameters`` go to a problem that is given by name.
-    The solution is kept at ``times`` and at the end, or by default at the start and at ten evenly
-    spread steps. ``metzler`` says whether a negative off-diagonal entry is only recorded, warns
-    or raises. Each callback is called with every finished `Step`.
+    The solution is kept at ``times`` and at the end, or by default at up to 17 times, closest at
+    first. ``metzler`` says whether a negative off-diagonal entry is only recorded, warns or raises.
+    Each callback is called with every finished `Step`.
     """
     began = time.perf_counter()
-    wanted = None if times is None else sorted({float(t) for t in times})
+    wanted = _listed(times)
     source, equation, settings, levels, state = _plan(problem, parameters, wanted, metzler, options)
     grid = equation.operator.grid
     clock = np.array([equation.start] + [t for t, _ in levels])
     if wanted is None:
-        saved = np.linspace(0, len(levels), _SAVED_STEPS + 1).round().astype(int).tolist()
+        # Solutions change fastest at first, often like √t, so the levels are even in that.
+        saved = (
+            np.round(len(levels) * np.linspace(0, 1, _SAVED_STEPS + 1) ** 2).astype(int).tolist()
+        )
     else:
         saved = [len(levels), *(int(np.abs(clock - t).argmin()) for t in wanted)]
     slots = {number: slot for slot, number in enumerate(sorted(set(saved)))}
@@ -91,7 +95,7 @@ def solve(
 
     record = vars(settings) | {
         "problem": source and name_of(source),
-        "parameters": _parameters(source),
+        "parameters": values_of(source) if source else {},
         "stepper": describe(settings.stepper),
         "splitting": describe(settings.splitting),
         "nodes": list(grid.shape),
@@ -112,12 +116,12 @@ def march(
     problem: str | Problem | Equation,
     *,
     parameters: Mapping[str, object] | None = None,
-    times: Iterable[float] | None = None,
+    times: ArrayLike | None = None,
     metzler: Policy = "record",
     **options: Unpack[Options],
 ) -> Iterator[Step]:
     """Yield each `Step` as it is taken, and keep nothing. The arguments are those of `solve`."""
-    plan = _plan(problem, parameters, times, metzler, options)
+    plan = _plan(problem, parameters, _listed(times), metzler, options)
     return plan.state.steps(plan.levels)
 
 
@@ -129,16 +133,19 @@ def settings_for(problem: Problem | None, options: Mapping[str, Any]) -> Setting
     settings = replace(defaults, **{k: v for k, v in options.items() if v is not None})
     nodes = tuple(np.atleast_1d(settings.nodes).tolist())
     spelled = "x".join(map(str, nodes))
+    example = "x".join(map(str, defaults.nodes))
+    require(all(isinstance(n, Integral) for n in nodes), f"nodes must be whole, like {example}")
     require(
-        len(nodes) == len(defaults.nodes) and all(isinstance(n, Integral) for n in nodes),
-        f"nodes must be whole numbers like {'x'.join(map(str, defaults.nodes))}, not {spelled}",
+        len(nodes) == len(defaults.nodes),
+        f"nodes must have a count for each of the problem's axes, like {example}, not {spelled}",
     )
     require(min(nodes) >= 1, f"nodes must be positive, not {spelled}")
     require_memory(_BYTES_PER_NODE * math.prod(nodes), f"a grid of {spelled}", "use fewer nodes")
-    check_span(settings.until, settings.dt)
+    check_span(settings.until, 1.0 if settings.dt is None else settings.dt)
     return replace(
         settings,
         nodes=nodes,
+        dt=settings.dt or abs(settings.until) / 100,
         stepper=create(TimeStepper, settings.stepper),  # type: ignore[type-abstract]
         splitting=create(Splitting, settings.splitting),  # type: ignore[type-abstract]
     )
@@ -147,7 +154,7 @@ def settings_for(problem: Problem | None, options: Mapping[str, Any]) -> Setting
 def _plan(
     given: str | Problem | Equation,
     parameters: Mapping[str, object] | None,
-    times: Iterable[float] | None,
+    times: list[float] | None,
     metzler: Policy,
     options: Options,
 ) -> _Plan:
@@ -163,6 +170,7 @@ def _plan(
         equation = problem.discretise(settings.nodes, settings.until)
         require(isinstance(equation, Equation), "discretise must return an Equation")
     stops = () if times is None else times
+    assert settings.dt is not None
     levels = schedule(equation.start, settings.until, settings.dt, stops, equation.first_dt)
     stepper, splitting = settings.stepper, settings.splitting
     assert isinstance(stepper, TimeStepper)
@@ -173,7 +181,5 @@ def _plan(
     return _Plan(problem, equation, settings, levels, state)
 
 
-def _parameters(problem: Problem | None) -> dict[str, object]:
-    cls: type = type(problem)
-    names = parameters_of(cls) if problem else ()
-    return {name: getattr(problem, name) for name in names if hasattr(problem, name)}
+def _listed(times: ArrayLike | None) -> list[float] | None:
+    return None if times is None else np.unique(np.asarray(times, dtype=float)).tolist()

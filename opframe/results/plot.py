@@ -54,10 +54,10 @@ def plot(solution: Solution, path: PathLike | None) -> Figure:
             panel.grid(alpha=0.3)
             continue
         _label(panel.yaxis, panel.set_yscale, axes[1], "y")
-        rows, columns = (_drawn(len(axis)) for axis in axes[:2])
+        rows, columns = map(_drawn, axes, solution._shown())
         plane = values.T[middle[::-1]][np.ix_(columns, rows)]
         image = draw(panel, axes[0].nodes[rows], axes[1].nodes[columns], plane)
-        panel.set(xlim=axes[0].nodes[[0, -1]], ylim=axes[1].nodes[[0, -1]])
+        panel.set(xlim=axes[0].nodes[[0, rows[-1]]], ylim=axes[1].nodes[[0, columns[-1]]])
         figure.colorbar(image, ax=panel, format="%g")
     if path is not None:
         check_picture(path)
@@ -66,7 +66,8 @@ def plot(solution: Solution, path: PathLike | None) -> Figure:
     return figure
 
 
-def _drawn(count: int) -> Any:
+def _drawn(axis: Axis, largest: float) -> Any:
+    count = min(len(axis), int(np.searchsorted(axis.nodes, largest)) + 1)
     return np.linspace(0, count - 1, min(count, _MOST_DRAWN)).round().astype(int)
 
 

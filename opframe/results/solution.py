@@ -1,5 +1,6 @@
 """The result of a march."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opframe.arrays import Array
-from opframe.errors import InputError, require
+from opframe.errors import InputError, SchemeWarning, require
 from opframe.files import PathLike
 from opframe.results.interpolation import interpolate
 from opframe.space.grid import Grid, flat
@@ -84,6 +85,11 @@ class Solution:
                     f"{name} is {x[~within][0]:.6g}, not between {low:.6g} and {high:.6g}"
                 )
             inside &= within
+        if self.times.size < min(4, len(self.history)):
+            gaps = np.abs(point[0][inside, None] - self.times).min(axis=-1)
+            if (gaps > 1e-9 * np.abs(self.times).max()).any():
+                message = "too few times were saved to interpolate well; add this one to times"
+                warnings.warn(message, SchemeWarning, stacklevel=2)
         result = np.full(inside.shape, np.nan)
         if inside.any():
             result[inside] = interpolate(self._knots, self.values, [x[inside] for x in point])
@@ -101,8 +107,8 @@ class Solution:
         if (reference := self._reference(-1)) is not None:
             known = ~np.isnan(reference)
             error, scale = (self.values[-1] - reference)[known], np.linalg.norm(reference[known])
-            errors["max_error"] = float(np.abs(error).max(initial=0))
-            errors["l2_error"] = float(np.linalg.norm(error) / (scale or 1))
+            errors["max_error"] = float(np.abs(error).max())
+            errors["l2_error"] = float(np.linalg.norm(error) / scale) if scale else None
         return {
             **self.settings,
             **errors,
@@ -136,12 +142,16 @@ class Solution:
 
         return plot(self, path)
 
+    def _shown(self) -> tuple[float, float]:
+        """The largest value of each of the first two coordinates that a plot shows."""
+        return np.inf, np.inf
+
     def _reference(self, index: int) -> Array | None:
         t = float(self.times[index])
         if t not in self._references:
             given = self.problem.reference(self.grid, t) if self.problem else None
             known = None if given is None else flat(self.grid, given).reshape(self.grid.shape)
-            self._references[t] = known
+            self._references[t] = None if known is None or np.isnan(known).all() else known
         return self._references[t]
 
     @cached_property

@@ -10,7 +10,8 @@ import numpy as np
 from opframe.core.problem import Problem
 from opframe.errors import InputError, require
 from opframe.files import PathLike, atomic_write
-from opframe.registry import create, registered
+from opframe.parameters import values_of
+from opframe.registry import create, name_of, registered
 from opframe.results.solution import Solution
 from opframe.space.grid import Axis, Grid
 from opframe.space.metzler import MetzlerReport
@@ -63,6 +64,8 @@ def load(path: PathLike, *, problem: Problem | None = None) -> Solution:
         return _rebuild(arrays, problem)
     except InputError as error:
         raise InputError(f"cannot load {path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"cannot load {path}: {error.strerror or error}") from error
     except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is damaged, or is not an opframe solution") from error
 
@@ -70,7 +73,9 @@ def load(path: PathLike, *, problem: Problem | None = None) -> Solution:
 def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
     metadata = json.loads(str(arrays.pop("metadata")))
     settings, report = metadata["settings"], metadata["metzler"]
-    if problem is None and settings["problem"] in registered(Problem):
+    if problem is not None:
+        _check_match(problem, settings)
+    elif settings["problem"] in registered(Problem):
         problem = create(Problem, settings["problem"], settings["parameters"])  # type: ignore[type-abstract]
     grid = Grid(*(Axis(arrays.pop(f"axis_{k}"), **a) for k, a in enumerate(metadata["axes"])))
     times, values = arrays.pop("times"), arrays.pop("values")
@@ -87,3 +92,11 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
         problem=problem,
         _stored=arrays,
     )
+
+
+def _check_match(problem: Problem, settings: dict[str, Any]) -> None:
+    given = {"problem": name_of(problem)} | values_of(problem)
+    for name, stored in ({"problem": settings["problem"]} | settings["parameters"]).items():
+        # Other values were stored as their repr, which need not be the same twice.
+        if stored is not None and isinstance(value := given.get(name), str | int | float):
+            require(value == stored, f"it was solved with {name} = {stored!r}, not {value!r}")

@@ -2,27 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Indices, Mask, Vector
 from opframe.errors import InputError, require
+from opframe.space.data import Data, in_time
 from opframe.space.grid import Grid, check_axis
 from opframe.space.term import Term
-
-EdgeValue: TypeAlias = float | Callable[..., ArrayLike]
 
 
 @dataclass(frozen=True)
 class Edge:
-    """``value`` is a number, or a function ``value(t, x, y, ...)`` of the edge nodes' coordinates.
+    """``value`` is a number, ``value(t)``, or ``value(t, x, y, ...)`` of the edge's nodes.
 
     Without ``axis`` the condition holds across every axis, and without ``end`` at both ends.
+    It replaces any earlier condition on the same face.
     """
 
-    value: EdgeValue
+    value: Data
     axis: int | None = None
     end: Literal["low", "high"] | None = None
 
@@ -31,7 +31,7 @@ class Edge:
 
 
 class Dirichlet(Edge):
-    """u = value on the edge. Where two meet, the later one in the list holds."""
+    """u = value on the edge. It also holds where it meets an earlier or a Neumann edge."""
 
 
 class Neumann(Edge):
@@ -42,18 +42,16 @@ class Neumann(Edge):
 class _Patch:
     """The nodes that one condition governs."""
 
-    value: EdgeValue
+    value: Callable[[float], ArrayLike]
     nodes: Indices
-    coordinates: tuple[Array, ...]
 
     @classmethod
     def of(cls, grid: Grid, edge: Edge, mask: Mask) -> "_Patch":
         where = tuple(np.broadcast_to(x, grid.shape)[mask] for x in grid.coordinates)
-        return cls(edge.value, np.flatnonzero(mask), where)
+        return cls(in_time(edge.value, where, "edge data"), np.flatnonzero(mask))
 
     def at(self, t: float) -> Array:
-        given = self.value(t, *self.coordinates) if callable(self.value) else self.value
-        values = np.asarray(given, dtype=float)
+        values = np.asarray(self.value(t), dtype=float)
         if values.shape not in ((), (1,), self.nodes.shape):
             raise InputError(f"edge data of shape {values.shape} for {self.nodes.size} edge nodes")
         if not np.isfinite(values).all():
@@ -85,21 +83,23 @@ class Boundary:
     """The conditions of one grid, resolved to nodes. ``free`` marks where the equation holds."""
 
     def __init__(self, grid: Grid, edges: Sequence[Edge]) -> None:
-        for edge in edges:
-            require(isinstance(edge, Dirichlet | Neumann), f"{edge!r} is not an edge condition")
+        owners = {face: k for k, edge in enumerate(edges) for face in _faces(grid, edge)}
+        governed = [[face for face in owners if owners[face] == k] for k in range(len(edges))]
+        for number, faces in enumerate(governed, 1):
+            require(faces, f"edge condition {number} has no effect: later ones replace it")
         fixed = np.zeros(grid.shape, dtype=bool)
         self._patches = []
-        for edge in reversed([edge for edge in edges if isinstance(edge, Dirichlet)]):
-            mask = np.any([face for *_, face in _faces(grid, edge)], axis=0) & ~fixed
-            self._patches.append(_Patch.of(grid, edge, mask))
-            fixed |= mask
+        for edge, faces in reversed(list(zip(edges, governed, strict=True))):
+            if isinstance(edge, Dirichlet):
+                mask = np.any([_nodes_on(grid, *face) for face in faces], axis=0) & ~fixed
+                self._patches.append(_Patch.of(grid, edge, mask))
+                fixed |= mask
         self.fixed = np.flatnonzero(fixed)
         self.free = ~fixed.ravel()
         self._closures = [
-            _Closure.of(grid, edge, axis, inward, face & ~fixed)
-            for edge in edges
-            if isinstance(edge, Neumann)
-            for axis, inward, face in _faces(grid, edge)
+            _Closure.of(grid, edges[k], *face, _nodes_on(grid, *face) & ~fixed)
+            for face, k in owners.items()
+            if isinstance(edges[k], Neumann)
         ]
         for closure in self._closures:
             self.free[closure.patch.nodes] = False
@@ -132,14 +132,17 @@ class Boundary:
         return lift
 
 
-def _faces(grid: Grid, edge: Edge) -> list[tuple[int, int, Mask]]:
-    """For each face that a condition covers: its axis, the inward direction, and its nodes."""
-    faces = []
-    for axis in range(grid.ndim) if edge.axis is None else [edge.axis]:
-        check_axis(grid, axis)
-        for end, index, inward in ("low", 0, 1), ("high", -1, -1):
-            if edge.end in (None, end):
-                mask = np.zeros(grid.shape, dtype=bool)
-                np.moveaxis(mask, axis, 0)[index] = True
-                faces.append((axis, inward, mask))
-    return faces
+def _faces(grid: Grid, edge: Edge) -> list[tuple[int, int]]:
+    """The axis and the inward direction of each face that a condition names."""
+    require(isinstance(edge, Dirichlet | Neumann), f"{edge!r} is not an edge condition")
+    if edge.axis is not None:
+        check_axis(grid, edge.axis)
+    axes = range(grid.ndim) if edge.axis is None else [edge.axis]
+    inwards = {None: (1, -1), "low": (1,), "high": (-1,)}[edge.end]
+    return [(axis, inward) for axis in axes for inward in inwards]
+
+
+def _nodes_on(grid: Grid, axis: int, inward: int) -> Mask:
+    mask = np.zeros(grid.shape, dtype=bool)
+    np.moveaxis(mask, axis, 0)[0 if inward == 1 else -1] = True
+    return mask

@@ -21,7 +21,12 @@ class Axis:
     """Increasing nodes along one coordinate. ``name`` and ``scale`` are used in plots."""
 
     def __init__(self, nodes: ArrayLike, *, name: str = "", scale: Scale = "linear") -> None:
-        self.nodes: Array = np.array(nodes, dtype=float)
+        try:
+            self.nodes: Array = np.array(nodes, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(
+                "an axis needs numbers; a grid takes each axis as one argument"
+            ) from None
         require(self.nodes.ndim == 1 and self.nodes.size, "an axis needs a flat list of nodes")
         require(
             np.isfinite(self.nodes).all() and (np.diff(self.nodes) > 0).all(),
@@ -65,7 +70,7 @@ class Axis:
         """``count`` nodes from ``low`` to ``high``, evenly spaced in ``forward(x)``."""
         require(
             isinstance(count, Integral) and count >= 2,
-            f"an axis needs 2 nodes or more, not {count}",
+            f"an axis needs a whole number of nodes, 2 or more, not {count!r}",
         )
         with np.errstate(all="ignore"):
             ends = forward(np.array([low, high], dtype=float))
@@ -173,5 +178,12 @@ def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(index, grid.shape)))
 
 
+def same_nodes(first: Grid, second: Grid) -> bool:
+    return first is second or (
+        first.shape == second.shape
+        and all(map(np.array_equal, first.coordinates, second.coordinates))
+    )
+
+
 def check_axis(grid: Grid, axis: int) -> None:
-    require(axis in range(grid.ndim), f"a grid of shape {grid.shape} has no axis {axis!r}")
+    require(axis in range(grid.ndim), f"axis must be 0 to {grid.ndim - 1}, not {axis!r}")

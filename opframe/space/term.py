@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Array, Mask, Vector
 from opframe.compiled.diagonals import Diagonals, mean_on
 from opframe.errors import InputError, require
-from opframe.space.grid import Grid, flat, node_at
+from opframe.space.grid import Grid, flat, node_at, same_nodes
 from opframe.space.metzler import ROUNDING, MetzlerReport
 from opframe.space.solvers import ShiftedSolver
 
@@ -96,7 +96,7 @@ class Term:
     def diagonal(self) -> Vector:
         """The entries a_ii."""
         own = flat(self.grid, self._weights.get((0,) * self.grid.ndim, 0.0))
-        return own if self._scattered is None else own + self._scattered.diagonal()
+        return own.copy() if self._scattered is None else own + self._scattered.diagonal()
 
     def metzler(self) -> MetzlerReport:
         """Whether, where and by how much an off-diagonal entry is negative."""
@@ -122,7 +122,7 @@ class Term:
     def __add__(self, other: "Term") -> "Term":
         if not isinstance(other, Term):
             return NotImplemented
-        require(other.grid.shape == self.grid.shape, "terms on different grids cannot be added")
+        require(same_nodes(other.grid, self.grid), "terms on different grids cannot be added")
         weights = dict(self._weights)
         for offset, weight in other._weights.items():
             weights[offset] = weights[offset] + weight if offset in weights else weight
@@ -143,6 +143,9 @@ class Term:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, coefficient: ArrayLike) -> "Term":
+        return self * (1 / self.grid.field(coefficient))
+
     def __neg__(self) -> "Term":
         return self * -1.0
 
@@ -157,6 +160,7 @@ class Term:
         if not isinstance(other, Term):
             product = self._apply(flat(self.grid, other))
             return product if np.shape(other) == product.shape else product.reshape(self.grid.shape)
+        require(same_nodes(other.grid, self.grid), "terms on different grids cannot be composed")
         if self.weights is None or other.weights is None:
             return Term.from_matrix(self.grid, self.matrix @ other.matrix)
         weights: dict[Offset, Array] = {}
@@ -224,7 +228,7 @@ def assembled(grid: Grid, weights: dict[Offset, Array], scattered: Matrix | None
 def as_term(grid: Grid, matrix: Term | Matrix) -> Term:
     if not isinstance(matrix, Term):
         return Term.from_matrix(grid, matrix)
-    require(matrix.grid.shape == grid.shape, "a term is on another grid than its operator")
+    require(same_nodes(matrix.grid, grid), "a term is on another grid than its operator")
     return matrix
 
 

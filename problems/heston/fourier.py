@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log1p
 
 from opframe.arrays import Array
 
@@ -23,7 +24,7 @@ class Dynamics(NamedTuple):
         root = np.sqrt(pull**2 + xi**2 * (w**2 + 0.25))
         limit = -(w**2 + 0.25) / (pull + root)
         ratio, decay = xi**2 * limit / (pull + root), np.exp(-root * t)
-        logarithm = np.log((1 - ratio * decay) / (1 - ratio))
+        logarithm = log1p(ratio * (1 - decay) / (1 - ratio))
         level = kappa * theta * (limit * t - 2 * logarithm / xi**2)
         return level, limit * (1 - decay) / (1 - ratio * decay)
 

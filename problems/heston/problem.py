@@ -1,6 +1,7 @@
 """Heston's pricing equation, European and American."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -14,6 +15,7 @@ from opframe import (
     Equation,
     Grid,
     Problem,
+    SchemeWarning,
     Settings,
     Solution,
     Term,
@@ -25,6 +27,8 @@ from opframe.errors import require
 from opframe.results.solution import Outside
 from problems.checks import check_nodes, check_positive, check_rates
 from problems.heston.fourier import Dynamics, expected_minimum
+
+_SETTLED = 10  # The steps that it takes to smooth the payoff's kink.
 
 
 class HestonSolution(Solution):
@@ -41,12 +45,21 @@ class HestonSolution(Solution):
         outside: Outside = "raise",
     ) -> Array:
         """The price; by default at the problem's ``spot`` and ``v0``, and the last time."""
-        return self.interpolate(
-            self.times[-1] if maturity is None else maturity,
-            self.problem.spot if spot is None else spot,
-            self.problem.v0 if variance is None else variance,
-            outside=outside,
-        )
+        t = self.times[-1] if maturity is None else np.asarray(maturity, dtype=float)
+        spots = self.problem.spot if spot is None else spot
+        variances = self.problem.v0 if variance is None else variance
+        value = self.interpolate(t, spots, variances, outside=outside)
+        steps = np.searchsorted(self.history["time"], np.multiply(t, 1 - 1e-9))
+        if np.any((steps > 0) & (steps < _SETTLED)):
+            message = (
+                f"a maturity within {_SETTLED} steps of expiry is inaccurate; lower dt or until"
+            )
+            warnings.warn(message, SchemeWarning, stacklevel=2)
+        # The grid's error can take a nearly worthless option below zero.
+        return np.asarray(np.maximum(value, 0))[()]
+
+    def _shown(self) -> tuple[float, float]:
+        return 2 * max(self.problem.spot, self.problem.strike), max(1, 2 * self.problem.v0)
 
     def headlines(self) -> Mapping[str, float]:
         return {"price": float(self.price())}
@@ -64,7 +77,7 @@ class Heston(Problem):
     quantity = "price"
     reference_name = "the Fourier integral"
     solution_class = HestonSolution
-    defaults = Settings(nodes=(200, 100), dt=0.01, until=1.0, stepper="hundsdorfer-verwer")
+    defaults = Settings(nodes=(200, 100), dt=None, until=1.0, stepper="hundsdorfer-verwer")
 
     spot: float = 100.0
     strike: float = 100.0
@@ -94,7 +107,7 @@ class Heston(Problem):
         # The payoff's mean over a cell around each node keeps the order wherever the kink falls.
         half = np.gradient(spots, axis=0) / 2
         smoothed = np.where(np.abs(gain) < half, (gain + half) ** 2 / (4 * half), gain.clip(0))
-        obstacle = (lambda t: gain.clip(0)) if self.style == "american" else None
+        obstacle = gain.clip(0) if self.style == "american" else None
         return Equation(
             ConstantOperator(grid, self._terms(grid), order=2), smoothed, obstacle=obstacle
         )

@@ -42,7 +42,7 @@ def sections(results: pd.DataFrame) -> Iterator[tuple[str, str, Any]]:
     start = replace(_LOG, start="relax").discretise(nodes, 0.2).initial
     seconds = time.perf_counter() - began
     first = _FRAME.exact(_DT, *log.grid.coordinates)
-    start_error = np.reshape(start, nodes) - first
+    start_error = np.asarray(start).reshape(nodes) - first
 
     yield (
         "Table 2: the Picard iteration",

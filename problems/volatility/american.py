@@ -95,10 +95,10 @@ class AmericanPut(Parabolic):
 
     It is solved over the price z and its distance w from the lower bound, both as shares of the
     strike; see `Chord`. z runs from ``min_price`` to ``max_price``, and w from ``min_price`` to
-    ``max_time_value``. The start and the edges come from the ladder.
+    ``max_time_value``. The start and the edges come from the compiled sweep of a ladder.
     """
 
-    reference_name = "the ladder"
+    reference_name = "the compiled sweep"
 
     strike: float = 100.0
     min_price: float = 1e-4

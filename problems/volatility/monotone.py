@@ -135,6 +135,7 @@ def _fill(fields: Array, growth: float, s: Array, slots: Indices, out: Array) ->
     # A node has four arms, the bracket and the axes, with the weights even ± odd/2.
     # Their first and second differences of s, over s, are rise and bend.
     even, odd, rise, bend = np.empty(4), np.empty(4), np.empty(4), np.empty(4)
+    sums = np.empty(4)
     rows, columns = s.shape
     for i in range(1, rows - 1):
         for j in range(1, columns - 1):
@@ -169,11 +170,17 @@ def _fill(fields: Array, growth: float, s: Array, slots: Indices, out: Array) ->
                 push = excess / (x * x + y * y + (excess / limit) ** 2 + _TINY)
                 c, d = c - push * x, d - push * y
 
+            # What the arms' actions leave of the growth is shared out. Summing them once more
+            # keeps the row sum exact where they are large and cancel.
+            left = growth
+            for k in range(4):
+                share = even[k] / size if size else 0.25
+                sums[k] = share * rate - even[k] * bend[k] - odd[k] * rise[k]
+                left -= sums[k]
             for k, (p, q) in enumerate(arms):
                 lean = odd[k] / 2 if p or q > 0 else -odd[k] / 2
                 ahead, behind = max(even[k] + lean, 0.0), max(even[k] - lean, 0.0)
-                share = even[k] / size if size else 0.25
-                row_sum = share * (growth + rate) - even[k] * bend[k] - odd[k] * rise[k]
+                row_sum = sums[k] + left * (even[k] / size if size else 0.25)
                 line = slots[p, q if p else 1]
                 out[line, 0, i, j] += ahead
                 out[line, 1, i, j] += behind

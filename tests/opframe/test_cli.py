@@ -6,6 +6,7 @@ import pytest
 
 import opframe
 from opframe.cli import main
+from problems import Forward
 
 SMALL = ["solve", "forward", "--nodes", "30x20", "--until", "0.05"]
 DOUGLAS = '''
@@ -36,10 +37,13 @@ def report(capsys, *arguments):
 
 
 def test_solve_reports_saves_and_plots(capsys, tmp_path):
-    assert main([*SMALL, "--set", "spot=50", "--out", "s.npz", "--plot", "s.png"]) == 0
+    assert (
+        main([*SMALL, "--set", "spot=50", "--set", "rate=2%", "--out", "s.npz", "--plot", "s.png"])
+        == 0
+    )
     out = capsys.readouterr().out
     assert all(word in out for word in ("root solver", "Picard", "not Metzler", "Time"))
-    assert opframe.load("s.npz").problem.spot == 50
+    assert opframe.load("s.npz").problem == Forward(spot=50, rate=0.02)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["s.npz", "s.png"]
 
 
@@ -71,6 +75,12 @@ def test_names_take_nested_arguments(capsys):
         ("solve forward --stepper strng", "did you mean 'strang'"),
         ("solve forward --splitting sideways", "unknown splitting"),
         ("solve forward --stepper strang(1,2,3,4)", "too many arguments"),
+        ("solve forward --stepper theta(theta=1,5)", "needs a name"),
+        ("solve forward --stepper strang(expm,inner=heun)", "given twice"),
+        ("solve forward --stepper pade(,3)", "empty"),
+        ("solve forward --splitting offset", "diffuses backwards"),
+        ("solve forward --set dt=0.1", "use --dt"),
+        ("solve forward --out quotes.csv", ".npz"),
         ("solve forward --stepper strang(substeps=0)", "at least 1"),
         ("solve forward --stepper missing.py:X", "cannot load missing.py"),
         ("solve forward --stepper broken.py:X", "broken.py, line 2"),

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opframe import Grid, InputError, load, solve
+from opframe import Grid, InputError, SchemeWarning, load, solve
 from problems import Heston
 from tests.convergence import orders
-from tests.peers import quantlib_heston
+from tests.peers import black_scholes, quantlib_heston
 
 TABLE = pd.read_csv(Path(__file__).parents[1] / "data" / "heston.csv")
 PARAMETERS = ["spot", "strike", "rate", "dividend", "v0", "kappa", "theta", "vol_of_vol", "rho"]
@@ -35,7 +35,7 @@ def test_second_order_and_no_larger_error_than_quantlib(case):
     rows = TABLE.query(f"case == {case}")
     row = next(rows.query("spot == 100 and v0 == 0.04").itertuples())
     solutions = [solved(row, steps) for steps in (50, 100, 200)]
-    prices = [each.price(spot=rows.spot, variance=rows.v0) for each in solutions]
+    prices = [each.interpolate(row.maturity, rows.spot, rows.v0) for each in solutions]
     errors = np.abs(prices - rows.price.to_numpy()).max(axis=1)
     assert orders(errors).mean() == pytest.approx(2, abs=0.25)
     assert abs(solutions[1].price() - row.price) <= abs(quantlib_heston(row) - row.price)
@@ -45,6 +45,24 @@ def test_the_fourier_reference_is_quantlibs():
     for row in TABLE.itertuples():
         price = problem_of(row).reference(Grid([row.spot], [row.v0]), row.maturity)
         assert price.item() == pytest.approx(row.price, abs=1e-8)
+
+
+def test_short_and_intermediate_maturities():
+    def exact(maturity):
+        return Heston().reference(Grid([100], [0.04]), maturity).item()
+
+    assert solve(Heston(), until=0.02).price() == pytest.approx(exact(0.02), abs=1e-3)
+    year = solve(Heston())
+    for maturity in 0.15, 0.5, 0.9:
+        assert year.price(maturity=maturity) == pytest.approx(exact(maturity), abs=3e-3)
+    with pytest.warns(SchemeWarning, match="steps of expiry"):
+        year.price(maturity=0.02)
+    assert year.price(spot=np.linspace(50, 80, 31)).min() >= 0
+
+
+def test_the_reference_tends_to_black_scholes():
+    price = Heston(vol_of_vol=1e-8).reference(Grid([100], [0.04]), 1).item()
+    assert price == pytest.approx(black_scholes("call", 100, 100, 1, 0.025, 0, 0.2), abs=1e-6)
 
 
 def test_european_puts():

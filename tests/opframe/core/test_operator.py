@@ -39,6 +39,15 @@ def test_operators_on_different_grids_do_not_add():
         ONE + Growth(Grid([0, 1, 3]))
 
 
+def test_assemble_cannot_write_to_the_state():
+    class Clipping(Operator):
+        def assemble(self, t, u):
+            return {"a": sp.diags(np.maximum(u, 0, out=u))}
+
+    with pytest.raises(ValueError, match="read-only"):
+        Clipping(GRID).freeze(0, np.ones(3))
+
+
 def test_assemble_must_name_its_terms():
     class Unnamed(Operator):
         def assemble(self, t, u):

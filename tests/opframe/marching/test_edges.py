@@ -77,11 +77,14 @@ def test_the_equation_holds_on_an_edge_without_a_condition():
     assert orders(errors)[0] == pytest.approx(2, abs=0.3)
 
 
-def test_the_later_dirichlet_condition_takes_a_corner():
+def test_a_later_condition_replaces_an_earlier_one_and_dirichlet_takes_the_corners():
     operator = heat(5, 2, "dirichlet")[0].operator
-    edges = [Dirichlet(1.0), Dirichlet(2.0, 1, "high"), Neumann(0.0, 0)]
+    edges = [Dirichlet(1.0), Dirichlet(2.0, 1, "high"), Neumann(9.0, 0), Neumann(0.0, 0, "low")]
     values = solve(Equation(operator, 0.0, edges), until=0.01).values[-1]
-    assert values[0].tolist() == [1, 1, 1, 1, 2]
+    assert values[[0, -1]][:, [0, -1]].tolist() == [[1, 2], [1, 2]]
+    assert abs(values[0, 2] - values[1, 2]) < 0.1 < 1 < values[-1, 2] - values[-2, 2]
+    with pytest.raises(InputError, match="condition 1 has no effect"):
+        solve(Equation(operator, 0.0, [Neumann(1.0, 0), Dirichlet(0.0)]))
 
 
 @pytest.mark.parametrize(

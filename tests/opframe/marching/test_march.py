@@ -123,6 +123,55 @@ def test_any_stepper_honours_an_obstacle(stepper):
     assert solution.values[-1] == pytest.approx(expected, abs=1e-4)
 
 
+STILL = ConstantOperator(LINE, {"nothing": 0 * second_difference(LINE, 0)})
+BUFFER = np.empty(21)
+
+
+def into_buffer(values):
+    BUFFER[:] = values
+    return BUFFER
+
+
+@pytest.mark.parametrize(
+    "source", [0.5, lambda t: t, lambda t, k=1: k * t, lambda t, x: t + 0 * x, into_buffer]
+)
+def test_each_way_to_give_a_source(source):
+    equation = Equation(STILL, lambda x: x, Dirichlet(lambda t: t, end="low"), source=source)
+    assert solve(equation, dt=0.1, times=0.5).values[-1, 1:] == pytest.approx(X[1:] + 0.5)
+
+
+@pytest.mark.parametrize("data", [{"source": lambda t, x, y: 0}, {"initial": lambda t, x: 0}])
+def test_a_function_with_the_wrong_arguments_is_refused(data):
+    with pytest.raises(InputError, match="must take"):
+        solve(replace(HEAT, **data))
+
+
+def test_the_floor_holds_at_the_start_and_on_a_neumann_edge():
+    assert solve(Equation(STILL, 0.0, obstacle=1.0, source=1.0)).values[-1] == pytest.approx(2)
+    sinking = Equation(DIFFUSION, 1.0, opframe.Neumann(0.0), obstacle=1 + X, source=-5.0)
+    assert (solve(sinking, stepper="implicit-euler").values >= 1 + X).all()
+
+
+def test_a_stepper_that_reuses_its_output_cannot_corrupt_the_iteration():
+    class Buffered(opframe.TimeStepper):
+        def step(self, system, u, dt):
+            return into_buffer(system.exp(dt, u))
+
+    equation = Equation(Riccati(LINE), 1.0)
+    assert solve(equation, stepper=Buffered(), dt=0.05).values[-1] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_misspelt_explicit_part_is_refused():
+    class Misspelt(opframe.Splitting):
+        explicit = ("mixd",)
+
+        def split(self, terms):
+            return {"mixed": terms["xx"]}
+
+    with pytest.raises(InputError, match="did you mean 'mixed'"):
+        solve(HEAT, splitting=Misspelt())
+
+
 def test_the_three_metzler_policies():
     faulty = ConstantOperator(LINE, {"fault": Term(LINE, {(0,): -1.0, (1,): -0.5 * (X[3] == X)})})
     equation = Equation(faulty, 1.0)
@@ -137,7 +186,9 @@ def test_the_three_metzler_policies():
 
 @pytest.mark.parametrize(("factor", "cause"), [(np.nan, "not finite"), (1.5, "max norm grew")])
 def test_divergence_names_the_step_the_cause_and_a_remedy(factor, cause):
-    with pytest.raises(DivergenceError, match=rf"Scaled diverged at step \d+.*{cause}.*smaller dt"):
+    with pytest.raises(
+        DivergenceError, match=rf"Scaled.* diverged at step \d+.*{cause}.*smaller dt"
+    ):
         solve(HEAT, stepper=Scaled(factor))
 
 

@@ -64,6 +64,27 @@ def test_a_saved_solution_loads_back_whole(solution, tmp_path):
     assert opframe.load(tmp_path / "decay").error() is None
 
 
+def test_a_problem_that_contradicts_the_file_is_refused(solution, tmp_path):
+    solution.save(tmp_path / "decay.npz")
+    with pytest.raises(InputError, match="ndim = 2, not 3"):
+        opframe.load(tmp_path / "decay.npz", problem=Decay(3))
+    with pytest.raises(InputError, match="cannot load"):
+        opframe.load(tmp_path / "missing.npz")
+
+
+def test_interpolating_between_too_few_times_warns():
+    with pytest.warns(opframe.SchemeWarning, match="too few times"):
+        opframe.solve(Decay(), times=[0]).interpolate(0.5, 1, 1)
+
+
+def test_no_error_is_reported_without_a_reference():
+    class Unknown(Decay):
+        def reference(self, grid, t):
+            return np.nan if t else 1.0
+
+    assert opframe.solve(Unknown()).summary()["max_error"] is None
+
+
 def test_a_failed_save_keeps_the_old_file(solution, tmp_path, monkeypatch):
     def full_disk(file, **arrays):
         file.write(b"half")

@@ -32,6 +32,7 @@ def test_the_algebra_is_that_of_matrices(term, other):
     c = np.cos(np.arange(GRID.size))
     assert dense(sum([term, other]) - 2 * term) == pytest.approx(dense(other) - dense(term))
     assert dense(term @ other) == pytest.approx(dense(term) @ dense(other))
+    assert dense(term / 4) == pytest.approx(dense(term) / 4)
     assert dense(c * term) == pytest.approx(c[:, None] * dense(term))
     assert (term + other) @ c == pytest.approx((dense(term) + dense(other)) @ c)
     assert (term @ c.reshape(GRID.shape)).shape == GRID.shape
@@ -41,6 +42,7 @@ def test_the_algebra_is_that_of_matrices(term, other):
 def test_norms_and_the_diagonal(term):
     matrix = dense(term)
     own, sums = np.diag(matrix), np.abs(matrix).sum(axis=1)
+    term.diagonal().fill(0)
     assert term.diagonal() == pytest.approx(own)
     assert term.norm() == pytest.approx(sums.max())
     assert term.log_norm() == pytest.approx((sums - np.abs(own) + own).max())
@@ -86,6 +88,7 @@ def test_an_empty_matrix_is_a_term():
         lambda: Term.from_matrix(GRID, 1j * sp.identity(63)),
         lambda: STENCIL @ np.ones(5),
         lambda: STENCIL + Term(Grid([0, 1]), {}),
+        lambda: STENCIL @ Term(Grid(2 * np.arange(7), np.arange(9)), {}),
     ],
 )
 def test_misfits_are_refused(build):

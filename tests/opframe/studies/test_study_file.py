@@ -124,7 +124,7 @@ def test_a_mistake_in_form_names_its_key(folder, text, message):
         ({"stepper": "strang(expn)"}, "stepper", "did you mean 'expm'"),
         ({"stepper.thta": 1}, "stepper.thta", "did you mean 'theta'"),
         ({"steper.theta": 1}, "steper.theta", "did you mean 'stepper.theta'"),
-        ({"nodes": [9]}, "nodes", "whole numbers like"),
+        ({"nodes": [9]}, "nodes", "a count for each"),
         ({"nodes": [10**7, 10**7]}, "nodes", "GB of memory"),
     ],
 )
