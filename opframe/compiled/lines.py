@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,9 +36,6 @@ class Lines(NamedTuple):
             return cls(size // length, length, length, 1)
         return cls(step, -(-size // step), 1, step)
 
-    def run(self, work: Callable[..., None], *arguments: object) -> None:
-        in_chunks(work, *self, *arguments, grain=GRAIN // self.length + 8)
-
 
 class LineFactors:
     """I − h·A = LU without pivoting, where A[i, i + k·step] = bands[k][i].
@@ -46,6 +44,8 @@ class LineFactors:
     """
 
     def __init__(self, lines: Lines, bands: Mapping[int, Vector], h: float) -> None:
+        # Chunks of whole lines, each long enough to be worth a thread.
+        self._run = partial(in_chunks, grain=GRAIN // lines.length + 8)
         self._lines = lines
         size = next(iter(bands.values())).size
         width = max(1, *map(abs, bands))
@@ -54,18 +54,26 @@ class LineFactors:
         self._factors: object
         self._sweep: Callable[..., None]
         if width == 1:
-            self._factors = empty(size), empty(size), empty(size)
             abreast = lines.step > 1
+            if not abreast and all(_repeats(row, lines.length) for row in rows):
+                size, lines = lines.length, lines._replace(number=1)
+            self._factors = empty(size), empty(size), empty(size)
             factor = tridiagonal.factor_abreast if abreast else tridiagonal.factor_in_fours
             self._sweep = tridiagonal.solve_abreast if abreast else tridiagonal.solve_in_fours
-            lines.run(factor, h, rows, self._factors, _GROWTH, failed)
+            self._run(factor, *lines, h, rows, self._factors, _GROWTH, failed)
         else:
             self._factors, self._sweep = np.multiply(-h, rows), banded.solve
-            lines.run(banded.factor, self._factors, _GROWTH, failed)
+            self._run(banded.factor, *lines, self._factors, _GROWTH, failed)
         self.stable = not failed[0]
 
     def solve(self, rhs: Vector, extra: Vector, before: float, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
         x = empty(rhs.size)
-        self._lines.run(self._sweep, self._factors, rhs, extra, before, after, x)
+        self._run(self._sweep, *self._lines, self._factors, rhs, extra, before, after, x)
         return x
+
+
+def _repeats(band: Vector, length: int) -> bool:
+    """Whether every line has the same band. Nearly always, the middle one already differs."""
+    lines = band.reshape(-1, length)
+    return bool((lines[len(lines) // 2] == lines[0]).all() and (lines == lines[0]).all())

@@ -97,20 +97,24 @@ def solve_in_fours(
     factors: Three, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
 ) -> None:  # fmt: skip
     left, scale, right = factors
+    # Lines that are all alike share the factors of the first, which then stay in the cache.
+    factor_gap = gap if scale.size == x.size else 0
     for first in range(start, stop, 4):
         a, b, c, d = _four(first, stop, gap)
-        for i in range(a, d + uint64(length)):
-            x[i] = scale[i] * (rhs[i] + before * extra[i])
+        e, f, g, h = _four(first, stop, factor_gap)
+        for line, own in ((a, e), (b, f), (c, g), (d, h)):
+            for j in range(uint64(length)):
+                x[line + j] = scale[own + j] * (rhs[line + j] + before * extra[line + j])
         p = q = r = s = 0.0
         for j in range(uint64(length)):
-            p, q = x[a + j] + left[a + j] * p, x[b + j] + left[b + j] * q
-            r, s = x[c + j] + left[c + j] * r, x[d + j] + left[d + j] * s
+            p, q = x[a + j] + left[e + j] * p, x[b + j] + left[f + j] * q
+            r, s = x[c + j] + left[g + j] * r, x[d + j] + left[h + j] * s
             x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
         p = q = r = s = 0.0
         for back in range(length):
             j = uint64(length - 1 - back)
-            p, q = x[a + j] + right[a + j] * p, x[b + j] + right[b + j] * q
-            r, s = x[c + j] + right[c + j] * r, x[d + j] + right[d + j] * s
+            p, q = x[a + j] + right[e + j] * p, x[b + j] + right[f + j] * q
+            r, s = x[c + j] + right[g + j] * r, x[d + j] + right[h + j] * s
             x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
         if after:
             for i in range(a, d + uint64(length)):

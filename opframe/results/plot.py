@@ -90,7 +90,9 @@ def _surface(panel: Any, x: Array, y: Array, values: Array) -> Any:
     )
     if high > low:
         locator = LogLocator(subs=(1, 3)) if decades else MaxNLocator(8)
-        levels = [level for level in locator.tick_values(low, high) if low < level < high]
+        # A level at the very floor would trace only the noise where a price has faded to nothing.
+        floor = low if decades else low + 0.01 * (high - low)
+        levels = [level for level in locator.tick_values(low, high) if floor < level < high]
         lines = panel.contour(x, y, values, levels, colors="white", linewidths=0.7)
         panel.clabel(lines, fmt="%g", fontsize=8)
     return image

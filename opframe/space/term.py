@@ -94,9 +94,8 @@ class Term:
         return sparse.COO.from_scipy_sparse(self.matrix.tocoo()).reshape(self.grid.shape * 2)
 
     def diagonal(self) -> Vector:
-        """The entries a_ii."""
-        own = flat(self.grid, self._weights.get((0,) * self.grid.ndim, 0.0))
-        return own.copy() if self._scattered is None else own + self._scattered.diagonal()
+        """The entries a_ii, read-only."""
+        return self._diagonal
 
     def metzler(self) -> MetzlerReport:
         """Whether, where and by how much an off-diagonal entry is negative."""
@@ -166,7 +165,12 @@ class Term:
         weights: dict[Offset, Array] = {}
         for outer, first in self._weights.items():
             for inner, second in other._weights.items():
-                there = np.roll(second, [-step for step in outer], range(self.grid.ndim))
+                varies = any(
+                    step and count > 1 for step, count in zip(outer, second.shape, strict=True)
+                )
+                there = (
+                    np.roll(second, np.negative(outer), range(second.ndim)) if varies else second
+                )
                 if (weight := first * there).any():
                     offset = tuple(a + b for a, b in zip(outer, inner, strict=True))
                     weights[offset] = weights.get(offset, 0) + weight
@@ -175,6 +179,13 @@ class Term:
     def _apply(self, u: Vector, plus: Vector | None = None) -> Vector:
         product = self._packed.multiply(u, plus)
         return product if self._scattered is None else product + self._scattered @ u
+
+    @cached_property
+    def _diagonal(self) -> Vector:
+        own = flat(self.grid, self._weights.get((0,) * self.grid.ndim, 0.0))
+        own = own.view() if self._scattered is None else own + self._scattered.diagonal()
+        own.flags.writeable = False
+        return own
 
     @cached_property
     def _diagonals(self) -> list[tuple[int, Vector]]:

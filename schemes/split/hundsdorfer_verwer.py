@@ -17,4 +17,5 @@ class HundsdorferVerwer(ADI):
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         slope = system.apply(u)
         y = self._sweep(system, u + dt * slope, u, dt)
-        return self._sweep(system, u + dt / 2 * (slope + system.apply(y)), y, dt)
+        slope += system.apply(y)
+        return self._sweep(system, u + dt / 2 * slope, y, dt)

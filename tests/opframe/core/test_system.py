@@ -21,7 +21,8 @@ def systems(draw, along_one_line):
         offsets = draw(st.sets(offset, min_size=1, max_size=12))
     rng = np.random.default_rng(draw(st.integers(0, 999)))
     grid = Grid(*map(np.arange, shape))
-    term = Term(grid, {at: rng.normal(size=shape) for at in sorted(offsets)})
+    varying = shape[-1:] if draw(st.booleans()) else shape  # Lines may then share their factors.
+    term = Term(grid, {at: rng.normal(size=varying) for at in sorted(offsets)})
     source = rng.normal(size=grid.size) if draw(st.booleans()) else None
     return System(term, source), rng.normal(size=grid.size), rng.normal(size=grid.size)
 

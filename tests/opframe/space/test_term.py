@@ -42,7 +42,7 @@ def test_the_algebra_is_that_of_matrices(term, other):
 def test_norms_and_the_diagonal(term):
     matrix = dense(term)
     own, sums = np.diag(matrix), np.abs(matrix).sum(axis=1)
-    term.diagonal().fill(0)
+    assert not term.diagonal().flags.writeable
     assert term.diagonal() == pytest.approx(own)
     assert term.norm() == pytest.approx(sums.max())
     assert term.log_norm() == pytest.approx((sums - np.abs(own) + own).max())
