@@ -103,15 +103,9 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         """The settings, the errors at the last time and the diagnostics, as plain JSON values."""
         steps = self.history[1:]
-        errors: dict[str, float | None] = {"max_error": None, "l2_error": None}
-        if (reference := self._reference(-1)) is not None:
-            known = ~np.isnan(reference)
-            error, scale = (self.values[-1] - reference)[known], np.linalg.norm(reference[known])
-            errors["max_error"] = float(np.abs(error).max())
-            errors["l2_error"] = float(np.linalg.norm(error) / scale) if scale else None
         return {
             **self.settings,
-            **errors,
+            **error_norms(self.values[-1], self._reference(-1)),
             "steps": len(steps),
             "mean_iterations": float(steps["iterations"].mean()),
             "most_iterations": int(steps["iterations"].max()),
@@ -161,3 +155,15 @@ class Solution:
     @property
     def _knots(self) -> list[Array]:
         return [self.times, *(axis.nodes for axis in self.grid.axes)]
+
+
+def error_norms(values: Array, truth: Array | None) -> dict[str, float | None]:
+    """The max and the relative L² error where ``truth`` is not NaN; None where undefined."""
+    if truth is None:
+        return {"max_error": None, "l2_error": None}
+    known = ~np.isnan(truth)
+    error, scale = (values - truth)[known], np.linalg.norm(truth[known])
+    return {
+        "max_error": float(np.abs(error).max()),
+        "l2_error": float(np.linalg.norm(error) / scale) if scale else None,
+    }

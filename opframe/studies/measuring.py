@@ -17,9 +17,9 @@ from opframe.arrays import Array
 from opframe.core.problem import Problem
 from opframe.errors import DivergenceError, OpframeError, unknown
 from opframe.marching.solving import settings_for, solve
-from opframe.parameters import parameters_of
+from opframe.parameters import parameters_of, values_of
 from opframe.registry import KINDS, create, describe, find, parse
-from opframe.results.solution import Solution
+from opframe.results.solution import Solution, error_norms
 from opframe.studies.study import OPTIONS, SCHEMES
 
 Json = dict[str, Any]
@@ -73,9 +73,7 @@ def resolve(settings: Json) -> Json:
             "max_iterations": int(full.max_iterations),
             **{key: float(getattr(full, key)) for key in ("dt", "until", "tolerance")},
         },
-        "parameters": {
-            name: _plain(getattr(problem, name)) for name in known if hasattr(problem, name)
-        },
+        "parameters": {name: _plain(value) for name, value in values_of(problem).items()},
         "redundant": [
             name
             for name, value in arguments.items()
@@ -155,14 +153,8 @@ def _against_finer(solution: Solution, options: Json, refine: str) -> Json:
             truth = fine.interpolate(fine.times[-1], *grid.coordinates, outside="nan")
     except (OpframeError, MemoryError) as error:
         warnings.warn(f"no error is known, since the finer run failed: {error}", stacklevel=1)
-        return {"against": "", "max_error": None, "l2_error": None}
-    known = ~np.isnan(truth)
-    difference = (solution.values[-1] - truth)[known]
-    return {
-        "against": "finer run",
-        "max_error": float(np.abs(difference).max()),
-        "l2_error": float(np.linalg.norm(difference) / (np.linalg.norm(truth[known]) or 1)),
-    }
+        return {"against": "", **error_norms(solution.values[-1], None)}
+    return {"against": "finer run", **error_norms(solution.values[-1], truth)}
 
 
 def _build(settings: Json) -> tuple[Problem, Json, Json]:
