@@ -66,7 +66,8 @@ class Freezer:
         arranged = {}
         for name, part in parts.items():
             inner = self._arrange(part, whole) if isinstance(part, Mapping) else {}
-            term = _sum(inner) if inner else as_term(whole.grid, part)
+            raws = {key: each.raw for key, each in inner.items()}
+            term = total(raws) if inner else as_term(whole.grid, part)
             arranged[name] = _Matrices(term, self._boundary.fold(term), inner)
         return arranged
 
@@ -79,9 +80,9 @@ class Freezer:
             f"the parts from {type(self._splitting).__name__} do not sum to the operator",
         )
         explicit = self._splitting.explicit
+        implicit = [part for part in parts if part not in explicit]
         for name in {explicit} if isinstance(explicit, str) else explicit:
             # A part may be absent from one operator, so only a near miss counts as a mistake.
-            implicit = [part for part in parts if part not in explicit]
             if name not in parts and difflib.get_close_matches(name, implicit, cutoff=0.85):
                 raise unknown("explicit part", name, parts)
         self._verified = True
@@ -95,7 +96,3 @@ class Freezer:
             parts[name] = self._with_sources(part, None if parts else source, lift, index)
         own = source if lift is None else matrices.raw._apply(lift, source)
         return divided(System(matrices.folded, own, index=index), parts, self._splitting.explicit)
-
-
-def _sum(parts: Mapping[str, _Matrices]) -> Term:
-    return total({name: part.raw for name, part in parts.items()})

@@ -31,12 +31,12 @@ class Extent(NamedTuple):
 class Guards:
     """The checks on each step. They raise with the cause alone; the march names the step."""
 
-    def __init__(self, equation: Equation, policy: Policy, u: Vector) -> None:
+    def __init__(self, equation: Equation, policy: Policy, start: Extent) -> None:
         if policy not in get_args(Policy):
             raise unknown("Metzler policy", policy, get_args(Policy))
         self._equation = equation
         self._policy = policy
-        self._envelope = Extent.of(u).max_norm
+        self._envelope = start.max_norm
         self._warned: set[type[Warning]] = set()
 
     def system(self, system: System, where: str) -> None:

@@ -104,7 +104,7 @@ class March:
         require(np.isfinite(self.u).all(), "the initial values are not all finite")
         self.extent = Extent.of(self.u)
         self._scratch = empty(self.u.size)
-        self._guards = Guards(equation, metzler, self.u)
+        self._guards = Guards(equation, metzler, self.extent)
         self._terms = operator.terms(equation.start, self.u)
         self._previous: tuple[Vector, float] | None = None
 
