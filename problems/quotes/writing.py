@@ -7,13 +7,10 @@ from typing import IO, Any
 import pandas as pd
 from numpy.typing import NDArray
 
+from opframe.spreadsheets import defuse
 from problems.quotes.options import note
 from problems.quotes.table import END, Table, pack
 
-# A spreadsheet runs a cell that starts like this, unless it is a signed number or only dashes.
-_FORMULA_STARTS = "-+=@＝＋－＠"
-_NUMBER = r"-+|[-+][$€£¥]?[\d.,'’ \xa0\u202f]*(?:[eE][-+]?\d+)?[%$€£¥]?"
-_FORMULA = re.compile(rf"\0(?=\s*[{_FORMULA_STARTS}])(?!\s*(?:{_NUMBER})\0)")
 _NEEDS_QUOTES = ',"\r\n;\t'  # Some spreadsheets split at a semicolon or a tab.
 
 
@@ -49,9 +46,7 @@ def _texts(values: NDArray[Any]) -> list[str]:
 
 
 def _safe(block: str) -> list[str]:
-    if any(character in block for character in _FORMULA_STARTS):
-        block = _FORMULA.sub(END + "'", END + block + END)[1:-1]
-    cells = block.split(END)
+    cells = defuse(block).split(END)
     if not any(character in block for character in _NEEDS_QUOTES):
         return cells
     special = re.compile(f"[{_NEEDS_QUOTES}]").search
