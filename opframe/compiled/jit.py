@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from opframe.compiled.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,10 +20,11 @@ _kernels: set[object] = set()
 def kernel(function: Function) -> Function:
     """Compile ``function`` at its first call, and cache the result on disk where possible."""
     _kernels.add(function)
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
+            compiled._cache = KernelCache(compiled)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
