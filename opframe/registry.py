@@ -4,29 +4,27 @@ A name is an entry point in ``opframe.steppers``, ``opframe.splittings`` or ``op
 or ``module:Class``, or ``file.py:Class``. Arguments may follow: ``strang(expm, substeps=4)``.
 """
 
-import hashlib
-import importlib
 import inspect
 import re
-import sys
-import traceback
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
-from types import ModuleType
+from itertools import accumulate, pairwise
 from typing import TypeVar, cast
 
 from opframe.core.problem import Problem
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.errors import InputError, require, unknown
+from opframe.loading import load_module, loading
 from opframe.parameters import arguments_for, parameters_of, values_of
 
 T = TypeVar("T")
 
 KINDS: dict[type, str] = {Problem: "problem", TimeStepper: "stepper", Splitting: "splitting"}
+
+MOST_NESTING = 16
+"""Levels of brackets in a name. Schemes in use have up to four, and each can multiply the work."""
 
 
 def registered(base: type) -> dict[str, EntryPoint]:
@@ -92,26 +90,30 @@ def kind_of(spec: str, bases: Iterable[type] = KINDS) -> type:
 
 def parse(spec: str) -> tuple[str, list[str], dict[str, str]]:
     """Split ``name(a, key=b)`` into the name, the positional and the named arguments."""
-    call = re.fullmatch(r"([\w-]+|.+?:\w+)\s*\((.*)\)", spec.strip())
+    spec = spec.strip()
+    call = spec.endswith(")") and re.fullmatch(r"([\w-]+|.+?:\w+)\s*\((.*)\)", spec, re.DOTALL)
     if not call:
-        return spec.strip(), [], {}
-    pieces, depth = [""], 0
-    for character in call[2]:
-        depth += (character == "(") - (character == ")")
-        if character == "," and depth == 0:
-            pieces.append("")
-        else:
-            pieces[-1] += character
-    require(depth == 0, f"unbalanced brackets in {spec!r}")
+        return spec, [], {}
+    depths = list(accumulate(((each == "(") - (each == ")") for each in call[2]), initial=0))
+    require(
+        max(depths) < MOST_NESTING,
+        f"{spec[:40]}... nests {max(depths) + 1:,} deep, and the limit is {MOST_NESTING}",
+    )
+    require(min(depths) == depths[-1] == 0, f"unbalanced brackets in {spec!r}")
+    commas = [k for k, character in enumerate(call[2]) if character == "," and depths[k] == 0]
+    pieces = [call[2][after + 1 : end] for after, end in pairwise([-1, *commas, len(call[2])])]
     positional: list[str] = []
     named: dict[str, str] = {}
     for piece in map(str.strip, pieces if call[2].strip() else ()):
-        if keyword := re.fullmatch(r"(\w+)\s*=(.*)", piece):
-            require(keyword[1] not in named, f"{keyword[1]} is given twice in {spec!r}")
+        if keyword := re.fullmatch(r"(\w+)\s*=(.*)", piece, re.DOTALL):
+            if keyword[1] in named:
+                raise InputError(f"{keyword[1]} is given twice in {spec!r}")
             named[keyword[1]] = keyword[2].strip()
+        elif not piece:
+            raise InputError(f"an argument is empty in {spec!r}")
+        elif named:
+            raise InputError(f"{piece!r} in {spec!r} follows a named argument, so needs a name")
         else:
-            require(piece, f"an argument is empty in {spec!r}")
-            require(not named, f"{piece!r} in {spec!r} follows a named argument, so needs a name")
             positional.append(piece)
     return call[1], positional, named
 
@@ -130,69 +132,21 @@ def name_of(instance: object) -> str:
 def describe(instance: object) -> str:
     """A scheme's name with the arguments that differ from their defaults, as `create` reads it."""
     if not isinstance(instance, tuple(KINDS)):
-        return str(instance)
+        # A function's own text has its address, which is never the same twice.
+        return instance.__name__ if inspect.isroutine(instance) else str(instance)
     cls: type = type(instance)
     changed = [
-        f"{name}={describe(value)}"
+        f"{name}={text}"
         for name, value in values_of(instance).items()
-        if describe(value) != describe(parameters_of(cls)[name][1])
+        if (text := describe(value)) != describe(parameters_of(cls)[name][1])
     ]
     return name_of(instance) + (f"({', '.join(changed)})" if changed else "")
-
-
-def load_module(where: str) -> ModuleType:
-    """Import a module by name, also from the current folder, or run a ``.py`` file."""
-    with _loading(where):
-        if where.endswith(".py"):
-            return _run_file(Path(where).expanduser().resolve())
-        with _importable(Path.cwd()):
-            return importlib.import_module(where)
-
-
-@contextmanager
-def _loading(where: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if Path(frame.filename).name == Path(where).name]
-        place = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"cannot load {where}{place}: {type(error).__name__}: {error}") from error
-
-
-def _run_file(path: Path) -> ModuleType:
-    # Named by content and run from source, so that an edited file is never served stale.
-    source = path.read_bytes()
-    name = f"_opframe_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            with _importable(path.parent):
-                exec(compile(source, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-@contextmanager
-def _importable(folder: Path) -> Iterator[None]:
-    # Last on the path, where a user's schemes.py or problems.py cannot shadow the packages.
-    added = str(folder) not in sys.path
-    if added:
-        sys.path.append(str(folder))
-    try:
-        yield
-    finally:
-        if added:
-            sys.path.remove(str(folder))
 
 
 def _attribute(name: str, bases: type | tuple[type, ...]) -> object:
     where, _, attribute = name.rpartition(":")
     module = load_module(where)
-    with _loading(where):  # A package may import its classes only when they are asked for.
+    with loading(where):  # A package may import its classes only when they are asked for.
         found = hasattr(module, attribute)
     if not found:
         classes = inspect.getmembers(module, inspect.isclass)

@@ -31,9 +31,9 @@ def _all() -> None:
 
 def _one(name: str) -> None:
     from opframe.parameters import parameters_of
-    from opframe.registry import describe, find, kind_of
+    from opframe.registry import describe, find, kind_of, parse
 
-    cls: type = find(kind_of(name), name)
+    cls: type = find(kind_of(name), parse(name)[0])
     print(f"{name}\n{textwrap.indent(inspect.getdoc(cls) or '', '  ')}")
     if parameters := parameters_of(cls):
         print("\nParameters")

@@ -1,12 +1,16 @@
 """Sharing a kernel's work among the cores."""
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import pairwise
 
+from opframe import cgroups
 from opframe.errors import InputError
+
+_quota = cache(cgroups.cpu_quota)
 
 
 def thread_count() -> int:
@@ -16,7 +20,8 @@ def thread_count() -> int:
             if not value.isdecimal() or int(value) < 1:
                 raise InputError(f"{name} must be a positive whole number, not {value!r}")
             return int(value)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _quota()))
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from opframe.errors import InputError, require, unknown
-from opframe.registry import load_module
+from opframe.loading import load_module
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -132,13 +132,12 @@ def test_a_cache_file_that_was_cut_short_is_made_anew(package):
 
 FINGERPRINTS = """
 import importlib, pkgutil, opframe.compiled, problems, schemes
-from numba.core.dispatcher import Dispatcher
-from opframe.compiled.fingerprint import fingerprint
+from opframe.compiled.cache import KernelCache
 for package in opframe.compiled, problems, schemes:
     for found in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
         for name, value in vars(importlib.import_module(found.name)).items():
-            if isinstance(value, Dispatcher) and value.__module__ == found.name:
-                print(found.name, name, fingerprint(value))
+            if isinstance(getattr(value, "_cache", None), KernelCache):
+                print(value.__module__, name, value._cache._cache_file._stamp())
 """
 
 
