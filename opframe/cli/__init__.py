@@ -15,6 +15,7 @@ from importlib.metadata import entry_points
 from typing import NoReturn
 
 from opframe import __version__
+from opframe.cli.terminal import spell_out_what_cannot_be_encoded
 from opframe.errors import InputError, OpframeError
 
 
@@ -55,6 +56,7 @@ class _Notes(logging.Handler):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0, 1 for a failed run, 2 for bad input, 130 for Ctrl-C."""
+    spell_out_what_cannot_be_encoded()
     logger, notes = logging.getLogger("opframe"), _Notes()
     logger.setLevel(logging.INFO)
     logger.addHandler(notes)

@@ -1,12 +1,11 @@
 """``opframe ablate``."""
 
 import argparse
-import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from opframe.cli.terminal import progress
+from opframe.cli.terminal import printable, progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,18 +62,10 @@ def _summarise(results: "pd.DataFrame") -> None:
         # The properties after the orders need their marks, which the report has room for.
         kept = table.header.index("Picard converged")
         lines = [table.header, *([cell.text for cell in row] for row in table.rows[:_MOST_LINES])]
-        lines = [[_printable(text) for text in line[:kept]] for line in lines]
+        lines = [[printable(text) for text in line[:kept]] for line in lines]
         first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-        print(_printable(str(title)))
+        print(printable(str(title)))
         for name, *cells in lines:
             print(f"  {name:<{first}}", *map(str.rjust, cells, widths), sep="  ")
         more = "The report has more schemes. " * (len(table.rows) > _MOST_LINES)
-        print(textwrap.indent(textwrap.fill(more + _printable(note), 76), "  "), end="\n\n")
-
-
-def _printable(text: str) -> str:
-    """Text that any terminal can show, and that cannot steer it."""
-    plain = text.translate(str.maketrans("²×–", "2x-"))
-    plain = "".join(each if each.isprintable() else " " for each in plain)
-    encoding = sys.stdout.encoding or "utf-8"
-    return plain.encode(encoding, "replace").decode(encoding)
+        print(textwrap.indent(textwrap.fill(more + printable(note), 76), "  "), end="\n\n")
