@@ -3,35 +3,46 @@
 import math
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from opframe import cgroups
 from opframe.errors import InputError
+
+_checking = ContextVar("checking", default=True)
 
 
 @cache
 def _limit() -> float:
     """The least of physical memory, the container's limit and the process's own, in bytes."""
-    limits = [math.inf]
-    if sys.platform != "win32":
-        import resource
+    if sys.platform == "win32":
+        return math.inf
+    import resource
 
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            limits.append(address_space)
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+    own = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(physical, cgroups.memory_limit(), *(limit for limit in own if limit > 0))
+
+
+@contextmanager
+def for_another_machine() -> Iterator[None]:
+    """Refuse nothing on this machine's memory, while checking work that will be done elsewhere."""
+    token = _checking.set(False)
+    try:
+        yield
+    finally:
+        _checking.reset(token)
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Raise an `InputError` if ``size`` bytes are more than this machine has."""
-    if size > _limit():
+    if size > _limit() and _checking.get():
         raise InputError(
-            f"{what} needs about {size / 1e9:,.1f} GB of memory, "
+            f"{what} needs about {min(size, 1e30) / 1e9:,.1f} GB of memory, "
             f"and this machine has {_limit() / 1e9:,.1f} GB; {remedy}"
         )
 
