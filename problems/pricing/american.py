@@ -1,4 +1,4 @@
-"""Blocks of American quotes: their bounds, and a ladder for each market and band of maturities."""
+"""Blocks of American quotes without cash dividends: a ladder for each market and its maturities."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from opframe.arrays import Array, Indices, Mask
 from problems.pricing import vanilla
-from problems.pricing.ladder import SweepPricer, band, exercises_early
-from problems.pricing.rungs import zero_volatility_prices
+from problems.pricing.bounds import bounds, ceiling, exchanged
+from problems.pricing.dividends import NO_DIVIDENDS
+from problems.pricing.markets import SweepPricer, band, exercises_early
 from problems.pricing.special import ROUNDING
-from problems.pricing.status import ABOVE, BELOW, NO_TIME_VALUE, OK
+from problems.pricing.status import OK
 
 
 def sweep_order(maturity: Array, rate: Array, dividend: Array, sign: Array) -> Indices:
@@ -17,68 +18,48 @@ def sweep_order(maturity: Array, rate: Array, dividend: Array, sign: Array) -> I
     return np.lexsort(_sweep_keys(maturity, rate, dividend, sign))
 
 
+def may_be_exercised(quotes: Array) -> Mask:
+    """Whether exercise before the expiry ever pays. If not, the option is as good as European."""
+    dividend, rate = exchanged(quotes[5], quotes[4], quotes[6])
+    return exercises_early(rate, dividend)
+
+
 def prices(quotes: Array, usable: Mask) -> Array:
     """The prices of the ``usable`` quotes, whose first row is the volatility."""
     result = vanilla.prices(quotes)
-    asset, cash = _exchanged(quotes)
+    gives, receives = exchanged(quotes[1], quotes[2], quotes[6])
     for chosen, ladder in _ladders(quotes, usable & (quotes[2] > 0)):
-        moneyness = asset[chosen] / cash[chosen]
-        value = cash[chosen] * ladder.price(quotes[0, chosen], moneyness, quotes[3, chosen])
+        moneyness = gives[chosen] / receives[chosen]
+        value = receives[chosen] * ladder.price(quotes[0, chosen], moneyness, quotes[3, chosen])
         result[chosen] = np.maximum(value, result[chosen])
     # Neither rounding nor the sweep's error may take a price outside its bounds.
-    return np.minimum(np.maximum(result, cash - asset), _ceiling(quotes))
+    return np.minimum(np.maximum(result, receives - gives), ceiling(quotes, american=True))
 
 
 def volatilities(quotes: Array, codes: vanilla.Codes) -> Array:
     """The volatilities of the quotes whose code is OK. The codes are updated."""
-    price, maturity, usable = quotes[0], quotes[3], codes == OK
-    asset, cash = _exchanged(quotes)
-    rate, dividend = _put_market(*quotes[4:7])
-    early = usable & exercises_early(rate, dividend)
+    price, maturity = quotes[0], quotes[3]
+    gives, receives = exchanged(quotes[1], quotes[2], quotes[6])
+    early = (codes == OK) & may_be_exercised(quotes)
     vol = vanilla.volatilities(quotes, codes)
 
-    floor = cash * zero_volatility_prices(
-        np.log(asset / cash), rate * maturity, dividend * maturity
-    )
-    floor[cash == 0] = 0.0
-    slack = np.where(floor > 0, ROUNDING * np.maximum(cash, floor), 0.0)
-    ceiling = _ceiling(quotes)
-    outside = [price < floor - slack, price <= floor + slack, price >= (1 - ROUNDING) * ceiling]
-    codes[early] = np.select(outside, [BELOW, NO_TIME_VALUE, ABOVE], OK)[early]
+    limits = bounds(quotes, NO_DIVIDENDS, american=True)
+    slack = np.where(limits.floor > 0, ROUNDING * np.maximum(receives, limits.floor), 0.0)
+    codes[early] = limits.classify(price, slack, ROUNDING * limits.ceiling)[early]
     vol[early] = np.nan
-
     for chosen, ladder in _ladders(quotes, early & (codes == OK)):
-        scale = cash[chosen]
+        scale = receives[chosen]
         vol[chosen] = ladder.volatility(
-            price[chosen] / scale, asset[chosen] / scale, maturity[chosen]
+            price[chosen] / scale, gives[chosen] / scale, maturity[chosen]
         )
-    # A price beyond the ends of the ladder is as good as on the nearer bound.
-    beyond = (codes == OK) & np.isnan(vol)
-    codes[beyond] = np.where(price - floor < ceiling - price, NO_TIME_VALUE, ABOVE)[beyond]
-    # A whole range of volatilities gives the exercise value; only 0 gives a bound above that.
-    on_floor = codes == NO_TIME_VALUE
-    vol[on_floor] = np.where(floor > np.maximum(cash - asset, 0) + slack, 0.0, np.nan)[on_floor]
+    limits.settle(price, slack, vol, codes)
     return vol
 
 
-def _exchanged(quotes: Array) -> tuple[Array, Array]:
-    """What exercise gives up and what it receives. In these terms a call is a put."""
-    spot, strike, is_call = quotes[1], quotes[2], quotes[6] > 0
-    return np.where(is_call, strike, spot), np.where(is_call, spot, strike)
-
-
-def _ceiling(quotes: Array) -> Array:
-    """What exercise receives, at the better of now and expiry."""
-    rate, _ = _put_market(*quotes[4:7])
-    return np.asarray(_exchanged(quotes)[1] * np.maximum(1, np.exp(-rate * quotes[3])))
-
-
-def _put_market(rate: Array, dividend: Array, sign: Array) -> tuple[Array, Array]:
-    return np.where(sign > 0, dividend, rate), np.where(sign > 0, rate, dividend)
-
-
 def _sweep_keys(maturity: Array, rate: Array, dividend: Array, sign: Array) -> Array:
-    return np.array([band(maturity), *_put_market(rate, dividend, sign)])
+    """The band of maturities, and the rate and dividend yield of the equivalent put."""
+    put_dividend, put_rate = exchanged(dividend, rate, sign)
+    return np.array([band(maturity), put_rate, put_dividend])
 
 
 def _ladders(quotes: Array, wanted: Mask) -> Iterator[tuple[Indices, SweepPricer]]:

@@ -1,39 +1,68 @@
-"""Implied volatilities and prices for any mix of scalars, arrays and Series."""
+"""Implied volatilities, prices and Greeks for any mix of scalars, arrays and Series."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array, Indices
+from opframe.arrays import Array, Indices, Mask
 from opframe.compiled.threads import in_chunks
-from opframe.errors import InputError, unknown
-from problems.pricing import american, vanilla
-from problems.pricing import barrier as down_and_out
+from opframe.errors import InputError, require, unknown
+from problems.pricing import methods, sensitivities
 from problems.pricing.batch import Batch
+from problems.pricing.dividends import schedule
 from problems.pricing.status import EXPIRED, KNOCKED_OUT, OK, Status
+from problems.pricing.vanilla import Codes
 
-__all__ = ["ImpliedVolatility", "Status", "implied_volatility", "option_price"]
+__all__ = ["Greeks", "ImpliedVolatility", "Status", "greeks", "implied_volatility", "option_price"]
 
 _STATUSES = np.array(list(Status), dtype=object)
-
-# By method: the fewest quotes that are worth a thread, and how many are worked on at once. European
-# blocks stay in the cache; American ones are large, since each block makes its own sweeps.
-_SIZES = {"european": (32_768, 16_384), "american": (32, 262_144), "barrier": (256, 16_384)}
+_STYLES = {"european": methods.European(), "american": methods.American()}
 
 
 @dataclass(frozen=True, eq=False)
 class ImpliedVolatility:
-    """The result of `implied_volatility`. Each field has the form of the arguments."""
+    """The result of `implied_volatility`. Each field has the form of the arguments.
+
+    Attributes
+    ----------
+    vol : float, ndarray or Series
+        The volatility per √year, or the lowest of several. NaN where there is none.
+    upper_vol : float, ndarray or Series
+        The highest volatility. It differs from ``vol`` only where the status is ``not-unique``.
+    status : Status, ndarray or Series
+        Whether each quote has a volatility, and if not, why.
+    """
 
     vol: Any
-    """The volatility, or the lowest of several. NaN where there is none."""
     upper_vol: Any
-    """The highest volatility. It differs from ``vol`` only where the status is ``not-unique``."""
     status: Any
-    """A `Status` for each quote."""
+
+
+class Greeks(NamedTuple):
+    """The result of `greeks`: derivatives of the price, each in the form of the arguments.
+
+    Attributes
+    ----------
+    delta : float, ndarray or Series
+        The change of the price per unit of the spot.
+    gamma : float, ndarray or Series
+        The change of delta per unit of the spot.
+    vega : float, ndarray or Series
+        The change of the price per unit of volatility. A hundredth of it is per point.
+    theta : float, ndarray or Series
+        The change of the price per year that passes, as the expiry and the dividends draw nearer.
+    rho : float, ndarray or Series
+        The change of the price per unit of ``rate``, with the spot and ``dividend`` held fixed.
+    """
+
+    delta: Any
+    gamma: Any
+    vega: Any
+    theta: Any
+    rho: Any
 
 
 def implied_volatility(
@@ -47,25 +76,61 @@ def implied_volatility(
     kind: ArrayLike = "call",
     style: str = "european",
     barrier: ArrayLike | None = None,
+    cash_dividends: ArrayLike | None = None,
 ) -> ImpliedVolatility:
     """The Black–Scholes volatility at which each option is worth ``price``.
 
-    ``maturity`` is in years; ``rate`` and ``dividend`` are continuously compounded fractions.
-    ``kind`` is ``call`` or ``put``, and ``style`` is ``european`` or ``american``. A ``barrier``
-    makes the option a down-and-out call. All but ``style`` broadcast, and Series keep their index.
-    A bad quote gets a status that says why, and leaves the others alone.
+    All arguments but ``style`` and ``cash_dividends`` broadcast, and Series keep their index.
+
+    Parameters
+    ----------
+    price : array_like
+        The option's price, for one unit of the underlying.
+    spot : array_like
+        Today's price of the underlying, in the same currency as the strike.
+    strike : array_like
+        The price at which the option buys or sells the underlying.
+    maturity : array_like
+        The time to expiry, in years.
+    rate : array_like, default 0
+        The interest rate per year, continuously compounded, as a fraction: 0.05 is 5%.
+    dividend : array_like, default 0
+        The dividend yield or borrow rate, in the same form. For an option on a future, give the
+        future's price as ``spot``, and ``rate`` here too.
+    kind : array_like of str, default "call"
+        ``call`` or ``put``, or ``c`` or ``p``, in any letter case.
+    style : {"european", "american"}, default "european"
+        Whether the options can be exercised only at the expiry, or at any time.
+    barrier : array_like, optional
+        Makes the option a European down-and-out call, which is void once the spot touches this
+        level. An entry of 0 means no barrier.
+    cash_dividends : sequence of (time, amount), optional
+        One schedule for all the options. At each time, in years from today, the spot drops by the
+        amount, but not below 0. A dividend on the expiry counts; one today or earlier does not.
+        It cannot be combined with ``barrier``.
+
+    Returns
+    -------
+    ImpliedVolatility
+        A bad quote gets a status that says why, and leaves the others alone.
+
+    Raises
+    ------
+    opframe.InputError
+        For a mistake in the call, such as an unknown ``style`` or shapes that do not broadcast.
+
+    Examples
+    --------
+    >>> round(implied_volatility(10.45, spot=100, strike=100, maturity=1, rate=0.05).vol, 4)
+    0.2
     """
-    method = _method(style, barrier)
+    method = _method(style, barrier, cash_dividends)
     batch = _batch({"price": price}, spot, strike, maturity, rate, dividend, kind, barrier)
     vol, upper_vol = np.empty(batch.size), np.empty(batch.size)
     codes = np.empty(batch.size, np.uint8)
 
-    def invert(place: slice | Indices, quotes: Array, found: vanilla.Codes) -> None:
-        if method == "barrier":
-            vol[place], upper_vol[place] = down_and_out.volatilities(quotes, found)
-        else:
-            solve = american.volatilities if method == "american" else vanilla.volatilities
-            vol[place] = upper_vol[place] = solve(quotes, found)
+    def invert(place: slice | Indices, quotes: Array, found: Codes) -> None:
+        vol[place], upper_vol[place] = method.volatilities(quotes, found)
         codes[place] = found
 
     _for_each_block(invert, batch, method)
@@ -87,35 +152,158 @@ def option_price(
     kind: ArrayLike = "call",
     style: str = "european",
     barrier: ArrayLike | None = None,
+    cash_dividends: ArrayLike | None = None,
 ) -> Any:
     """The Black–Scholes price at each volatility: the inverse of `implied_volatility`.
 
-    It is the payoff at a maturity of 0, and 0 once knocked out. It is NaN where an input is missing
-    or invalid, or where the volatility or the maturity is negative.
+    Parameters
+    ----------
+    vol : array_like
+        The volatility per √year, as a fraction: 0.2 is 20%.
+    spot : array_like
+        Today's price of the underlying, in the same currency as the strike.
+    strike : array_like
+        The price at which the option buys or sells the underlying.
+    maturity : array_like
+        The time to expiry, in years.
+    rate : array_like, default 0
+        The interest rate per year, continuously compounded, as a fraction: 0.05 is 5%.
+    dividend : array_like, default 0
+        The dividend yield or borrow rate, in the same form. For an option on a future, give the
+        future's price as ``spot``, and ``rate`` here too.
+    kind : array_like of str, default "call"
+        ``call`` or ``put``, or ``c`` or ``p``, in any letter case.
+    style : {"european", "american"}, default "european"
+        Whether the options can be exercised only at the expiry, or at any time.
+    barrier : array_like, optional
+        Makes the option a European down-and-out call, which is void once the spot touches this
+        level. An entry of 0 means no barrier.
+    cash_dividends : sequence of (time, amount), optional
+        One schedule for all the options. At each time, in years from today, the spot drops by the
+        amount, but not below 0. A dividend on the expiry counts; one today or earlier does not.
+        It cannot be combined with ``barrier``.
+
+    Returns
+    -------
+    float, ndarray or Series
+        The payoff at a maturity of 0, and 0 once knocked out. NaN where an input is missing or
+        invalid, or where the volatility or the maturity is negative.
+
+    Raises
+    ------
+    opframe.InputError
+        For a mistake in the call, such as an unknown ``style`` or shapes that do not broadcast.
+
+    Examples
+    --------
+    >>> round(option_price(0.2, spot=100, strike=100, maturity=1, rate=0.05), 2)
+    10.45
     """
-    method = _method(style, barrier)
+    method = _method(style, barrier, cash_dividends)
     batch = _batch({"vol": vol}, spot, strike, maturity, rate, dividend, kind, barrier)
     price = np.empty(batch.size)
 
-    def evaluate(place: slice | Indices, quotes: Array, found: vanilla.Codes) -> None:
-        if method == "american":
-            values = american.prices(quotes, found == OK)
-        else:
-            values = (down_and_out.prices if method == "barrier" else vanilla.prices)(quotes)
-        usable = (found == OK) | (found == KNOCKED_OUT) | ((found == EXPIRED) & (quotes[3] == 0))
-        price[place] = np.where(usable & (quotes[0] >= 0), values, np.nan)
+    def evaluate(place: slice | Indices, quotes: Array, codes: Codes) -> None:
+        price[place] = np.where(_has_price(quotes, codes), method.prices(quotes, codes), np.nan)
 
     _for_each_block(evaluate, batch, method)
     return batch.restore(price, "price")
 
 
-def _method(style: str, barrier: ArrayLike | None) -> str:
+def greeks(
+    vol: ArrayLike,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    maturity: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend: ArrayLike = 0.0,
+    *,
+    kind: ArrayLike = "call",
+    style: str = "european",
+    barrier: ArrayLike | None = None,
+    cash_dividends: ArrayLike | None = None,
+) -> Greeks:
+    """The derivatives of `option_price`: delta, gamma, vega, theta and rho.
+
+    Parameters
+    ----------
+    vol : array_like
+        The volatility per √year, as a fraction: 0.2 is 20%.
+    spot : array_like
+        Today's price of the underlying, in the same currency as the strike.
+    strike : array_like
+        The price at which the option buys or sells the underlying.
+    maturity : array_like
+        The time to expiry, in years.
+    rate : array_like, default 0
+        The interest rate per year, continuously compounded, as a fraction: 0.05 is 5%.
+    dividend : array_like, default 0
+        The dividend yield or borrow rate, in the same form. For an option on a future, give the
+        future's price as ``spot``, and ``rate`` here too.
+    kind : array_like of str, default "call"
+        ``call`` or ``put``, or ``c`` or ``p``, in any letter case.
+    style : {"european", "american"}, default "european"
+        Whether the options can be exercised only at the expiry, or at any time.
+    barrier : array_like, optional
+        Makes the option a European down-and-out call, which is void once the spot touches this
+        level. An entry of 0 means no barrier.
+    cash_dividends : sequence of (time, amount), optional
+        One schedule for all the options. At each time, in years from today, the spot drops by the
+        amount, but not below 0. A dividend on the expiry counts; one today or earlier does not.
+        It cannot be combined with ``barrier``.
+
+    Returns
+    -------
+    Greeks
+        NaN where the price is. An option that is exercised today, or has a maturity of 0, has its
+        payoff's slope as delta, and 0 for the rest. All five are 0 once it is knocked out.
+
+    Raises
+    ------
+    opframe.InputError
+        For a mistake in the call, such as an unknown ``style`` or shapes that do not broadcast.
+
+    Examples
+    --------
+    >>> round(greeks(0.2, spot=100, strike=100, maturity=1, rate=0.05).delta, 4)
+    0.6368
+    """
+    method = _method(style, barrier, cash_dividends)
+    batch = _batch({"vol": vol}, spot, strike, maturity, rate, dividend, kind, barrier)
+    rows = np.empty((len(Greeks._fields), batch.size))
+
+    def evaluate(place: slice | Indices, quotes: Array, codes: Codes) -> None:
+        found = method.greeks(quotes, codes)
+        found = np.where(codes == EXPIRED, sensitivities.at_expiry(quotes), found)
+        rows[:, place] = np.where(_has_price(quotes, codes), found, np.nan)
+
+    _for_each_block(evaluate, batch, method)
+    return Greeks(*map(batch.restore, rows, Greeks._fields))
+
+
+def _has_price(quotes: Array, codes: Codes) -> Mask:
+    usable = (codes == OK) | (codes == KNOCKED_OUT) | ((codes == EXPIRED) & (quotes[3] == 0))
+    return np.asarray(usable & (quotes[0] >= 0))
+
+
+def _method(
+    style: str, barrier: ArrayLike | None, cash_dividends: ArrayLike | None
+) -> methods.European:
     name = style.strip().lower() if isinstance(style, str) else ""
-    if name not in ("european", "american"):
-        raise unknown("style", str(style), ["european", "american"])
-    if barrier is not None and name == "american":
-        raise InputError("a barrier makes the option a European down-and-out call, not an American")
-    return name if barrier is None else "barrier"
+    if name not in _STYLES:
+        raise unknown("style", str(style), _STYLES)
+    dividends = schedule(cash_dividends)
+    if barrier is None:
+        return methods.WithCash(_STYLES[name], dividends) if dividends.times.size else _STYLES[name]
+    require(
+        name == "european",
+        "a barrier makes the option a European down-and-out call, not an American",
+    )
+    require(
+        not dividends.times.size,
+        "a barrier cannot be combined with cash_dividends; give a yield as dividend instead",
+    )
+    return methods.DownAndOut()
 
 
 def _batch(first: dict[str, ArrayLike], *terms: ArrayLike | None) -> Batch:
@@ -131,21 +319,19 @@ def _batch(first: dict[str, ArrayLike], *terms: ArrayLike | None) -> Batch:
 
 
 def _for_each_block(
-    work: Callable[[slice | Indices, Array, vanilla.Codes], None], batch: Batch, method: str
+    work: Callable[[slice | Indices, Array, Codes], None], batch: Batch, method: methods.European
 ) -> None:
     """Call ``work`` with each block's place in the batch, its quotes and their screening."""
-    grain, length = _SIZES[method]
-    screen = down_and_out.screen if method == "barrier" else vanilla.screen
     columns = list(batch.columns.values())
-    order = american.sweep_order(*columns[3:]) if method == "american" else None
+    order = method.order(columns)
 
     def run(start: int, stop: int) -> None:
-        for first in range(start, stop, length):
-            part = slice(first, min(first + length, stop))
+        for first in range(start, stop, method.block):
+            part = slice(first, min(first + method.block, stop))
             place = part if order is None else order[part]
             quotes = np.array([column[place] for column in columns])
             # Bad quotes pass through the same arithmetic as good ones; their status reports them.
             with np.errstate(all="ignore"):
-                work(place, quotes, screen(quotes))
+                work(place, quotes, method.screen(quotes))
 
-    in_chunks(run, batch.size, grain=grain)
+    in_chunks(run, batch.size, grain=method.grain)

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Array
 from opframe.compiled.jit import kernel
 from problems.pricing import vanilla
+from problems.pricing.roots import MOST_STEPS, Search, advance
 from problems.pricing.special import ROOT_TWO_PI, ROUNDING, mills
 from problems.pricing.status import (
     ABOVE,
@@ -92,8 +93,8 @@ def _call(quotes: Array, i: int) -> _Call:
 
 
 @kernel
-def _chance(call: _Call, s: float, side: float) -> tuple[float, float]:
-    """P± and its derivative in s."""
+def _terms(call: _Call, s: float, side: float) -> tuple[float, float, float, float, float]:
+    """d±, φ(d±), P±, the reflected term that P± subtracts, and that term with φ in place of N."""
     _, _, m, b, h = call
     d = (h + m) / s + side * s / 2
     image = d - 2 * b / s
@@ -104,8 +105,26 @@ def _chance(call: _Call, s: float, side: float) -> tuple[float, float]:
     reflected = image_density * mills(abs(image))
     if image >= 0:
         reflected = math.exp(-b * (2 * m / (s * s) + side)) - reflected
-    slope = density * (side - d / s) - image_density * (side - image / s)
-    return direct - reflected, slope - 4 * b * m * reflected / (s * s * s)
+    return d, density, direct - reflected, reflected, image_density
+
+
+@kernel
+def _chance(call: _Call, s: float, side: float) -> tuple[float, float]:
+    """P± and its derivative in s."""
+    d, density, chance, reflected, image_density = _terms(call, s, side)
+    slope = density * (side - d / s) - image_density * (side - (d - 2 * call.b / s) / s)
+    return chance, slope - 4 * call.b * call.m * reflected / (s * s * s)
+
+
+@kernel
+def _chance_slopes(call: _Call, s: float, side: float) -> tuple[float, float, float, float]:
+    """P±, its first and second derivatives in ln S, and its derivative in m."""
+    d, density, chance, reflected, image_density = _terms(call, s, side)
+    image, power = d - 2 * call.b / s, 2 * call.m / (s * s) + side
+    loss = power * reflected + image_density / s
+    second = (image * image_density - d * density) / (s * s) - power * (loss + image_density / s)
+    by_m = (density - image_density + 2 * call.b * reflected / s) / s
+    return chance, density / s + loss, second, by_m
 
 
 @kernel
@@ -127,24 +146,39 @@ def _prices_and_vegas(quotes: Array) -> Array:
 
 
 @kernel
-def _crossing(call: _Call, target: float, low: float, high: float, rising: bool) -> float:
-    """The s in (low, high) with the price ``target``: Newton's method, kept in the bracket."""
-    s = (low + high) / 2
-    for attempt in range(100):
-        value, slope = _value(call, s)
-        low, high = (s, high) if (value < target) == rising else (low, s)
-        step = (target - value) / slope
-        if abs(step) < 1e-12 * s:
-            return s + step
-        # Newton creeps in a Gaussian tail, so every third step bisects.
-        s = s + step if low < s + step < high and attempt % 3 < 2 else (low + high) / 2
-        if high - low < 1e-15 * s:
-            break
-    return s
+def derivatives(quotes: Array) -> Array:
+    """The rows price, delta, gamma, vega and rho of a block. All are 0 once knocked out."""
+    result = np.zeros((5, quotes.shape[1]))
+    for i in range(quotes.shape[1]):
+        if quotes[1, i] > quotes[7, i]:
+            call, spot, maturity = _call(quotes, i), quotes[1, i], quotes[3, i]
+            s = max(quotes[0, i] * math.sqrt(maturity), _TINY)
+            value, slope = _value(call, s)
+            stock, cash = _chance_slopes(call, s, 1.0), _chance_slopes(call, s, -1.0)
+            # The price is asset·P₊ − asset·k·P₋, where asset grows with S and asset·k falls with r.
+            first = stock[0] + stock[1] - call.k * cash[1]
+            second = stock[1] + stock[2] - call.k * (cash[2] - cash[1])
+            result[0, i], result[1, i] = call.asset * value, call.asset * first / spot
+            result[2, i] = call.asset * second / (spot * spot)
+            result[3, i] = call.asset * slope * math.sqrt(maturity)
+            result[4, i] = call.asset * maturity * (stock[3] + call.k * (cash[0] - cash[3]))
+    return result
 
 
 @kernel
-def _advance(
+def _crossing(call: _Call, target: float, low: float, high: float, rising: bool) -> float:
+    """The s in (low, high) with the price ``target``."""
+    search, sign = Search((low + high) / 2, low, high, math.inf, math.inf), 1 if rising else -1
+    for _ in range(MOST_STEPS):
+        value, slope = _value(call, search.x)
+        search = advance(search, sign * (value - target), sign * slope, math.inf)
+        if abs(search.step) < 1e-13 * search.x:
+            break
+    return search.x
+
+
+@kernel
+def _stride(
     call: _Call, target: float, s: float, value: float, slope: float
 ) -> tuple[float, float, float, bool]:
     """A step in s that meets ``target`` at most once: its end, price, slope, and if it turns."""
@@ -192,7 +226,7 @@ def _roots(call: _Call, target: float) -> tuple[float, float, int]:
             root = s
         if root > 0:
             lowest, highest = root if math.isnan(lowest) else lowest, root
-        s, value, slope, turning = _advance(call, target, s, value, slope)
+        s, value, slope, turning = _stride(call, target, s, value, slope)
 
     if last_miss == 0:  # With K = L and r = q, every volatility gives this price.
         return 0.0, math.inf, NOT_UNIQUE

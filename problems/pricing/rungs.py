@@ -11,7 +11,10 @@ import numpy as np
 
 from opframe.arrays import Array, Mask
 from opframe.compiled.jit import inline, kernel
+from problems.pricing.bounds import put_floor
+from problems.pricing.bounds import zero_volatility_prices as zero_volatility_prices
 from problems.pricing.european import share
+from problems.pricing.roots import MOST_STEPS, Search, advance
 from problems.pricing.special import ROUNDING
 from problems.pricing.sweep import (
     CELLS,
@@ -53,26 +56,6 @@ def empty_table(rate: float, dividend: float, resolution: int) -> Table:
         np.empty((groups, LEVELS, (cells + 1) * LANES), np.float32),
         np.empty((groups, LEVELS, LANES, 2)),
     )
-
-
-@kernel
-def _floor(x: float, rate: float, dividend: float) -> float:
-    """The put's lower bound, the largest e^{−rt} − e^{x − qt} for t in [0, 1], or 0."""
-    best = max(0.0, -math.expm1(x), -math.exp(-rate) * math.expm1(x + rate - dividend))
-    if rate * dividend > 0 and rate != dividend:
-        t = (x + math.log(dividend / rate)) / (dividend - rate)
-        if 0 < t < 1:
-            best = max(best, math.exp(-rate * t) * (1 - rate / dividend))
-    return best
-
-
-@kernel
-def zero_volatility_prices(x: Array, rate: Array, dividend: Array) -> Array:
-    """The lower bounds of puts of strike 1, from ln(S/K), r·T and q·T."""
-    floors = np.empty(len(x))
-    for i in range(len(x)):
-        floors[i] = _floor(x[i], rate[i], dividend[i])
-    return floors
 
 
 @inline
@@ -128,7 +111,7 @@ class _Point(NamedTuple):
 @kernel
 def _point(table: Table, x: float, time: float) -> _Point:
     rate, dividend, root = table.rate * time, table.dividend * time, math.sqrt(time)
-    forward, floor = x + rate - dividend, _floor(x, rate, dividend)
+    forward, floor = x + rate - dividend, put_floor(x, rate, dividend)
     scale = math.exp(min(forward, 0.0) - rate)
     shortfall = floor + math.exp(-rate) * math.expm1(min(forward, 0.0))
     level = root * STEPS - FIRST_LEVEL
@@ -201,23 +184,16 @@ def put_volatilities(table: Table, x: Array, time: Array, price: Array, guess: A
         target = price[i] - point.floor
         if not target > ROUNDING * point.floor:
             continue
-        low, high = -1.0, float(_RUNGS)
         height = min(max(math.log(guess[i] / point.lowest) / _SPACING, 0.0), _RUNGS - 1.0)
-        for _ in range(200):
-            excess, slope = _excess(table, point, height, seen)
-            low, high = (height, high) if excess < target else (low, height)
-            step = math.copysign(math.inf, target - excess)
-            if excess > 0 and slope > 0:
-                step = math.log(target / excess) * excess / slope
-            if abs(step) < 1e-5 and abs(target - excess) < 1e-3 * target:
-                height += step
-                break
-            if high - low < 1e-9:
-                break
+        search = Search(height, -1.0, float(_RUNGS), math.inf, math.inf)
+        for _ in range(MOST_STEPS):
+            excess, slope = _excess(table, point, search.x, seen)
+            miss = math.log(excess / target) if excess > 0 else -math.inf
             # Short steps, because each rung that is visited has to be swept.
-            height += min(max(step, -LANES), LANES)
-            if not low < height < high:
-                height = (low + high) / 2
+            search = advance(search, miss, slope / excess, float(LANES))
+            if abs(search.step) < (1e-5 if abs(miss) < 1e-3 else 1e-9):
+                break
+        height = search.x
         if height > -0.5:
             s[i] = point.lowest * math.exp(height * _SPACING) if height < _RUNGS - 1 else math.inf
     return s

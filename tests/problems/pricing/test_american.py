@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from opframe.errors import InputError
 from problems.pricing.api import implied_volatility, option_price
-from problems.pricing.ladder import SweepPricer
+from problems.pricing.markets import SweepPricer
 from tests.problems.pricing.peers import american_price, reference, terms
 
 PUT = {"kind": "put", "style": "american"}

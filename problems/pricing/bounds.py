@@ -1,0 +1,102 @@
+"""An option's prices at zero and at infinite volatility, and the status of a quote beside them.
+
+Exercise gives up one thing and receives another: a put gives the stock for the strike, and a call
+the strike for the stock. In those terms a call is a put with r and q exchanged.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from opframe.arrays import Array
+from opframe.compiled.jit import kernel
+from problems.pricing.dividends import Schedule
+from problems.pricing.status import ABOVE, BELOW, NO_TIME_VALUE, OK
+from problems.pricing.vanilla import Codes
+
+
+class Bounds(NamedTuple):
+    """The limits of each quote's price."""
+
+    floor: Array
+    """The price at zero volatility."""
+    ceiling: Array
+    """The limit as the volatility grows."""
+    exercise: Array
+    """What exercise today is worth, or 0 if that is more. It is −∞ for a European."""
+
+    def classify(self, price: Array, below: Array, above: Array) -> Codes:
+        """The codes of prices that count as on a bound within these distances of it."""
+        floor, ceiling = self.floor, self.ceiling
+        outside = [price < floor - below, price <= floor + below, price >= ceiling - above]
+        return np.select(outside, [BELOW, NO_TIME_VALUE, ABOVE], OK).astype(np.uint8)
+
+    def settle(self, price: Array, slack: Array, vol: Array, codes: Codes) -> None:
+        """Update the volatilities and codes of the quotes for which a search found nothing."""
+        # A price beyond the volatilities that were searched is as good as on the nearer bound.
+        beyond = (codes == OK) & np.isnan(vol)
+        nearer = np.where(price - self.floor < self.ceiling - price, NO_TIME_VALUE, ABOVE)
+        codes[beyond] = nearer[beyond]
+        # A whole range of volatilities gives the exercise value; only 0 gives a floor above that.
+        on_floor = codes == NO_TIME_VALUE
+        vol[on_floor] = np.where(self.floor > self.exercise + slack, 0.0, np.nan)[on_floor]
+
+
+def bounds(quotes: Array, dividends: Schedule, american: bool) -> Bounds:
+    """The bounds of a block of quotes.
+
+    Without volatility the stock's path is known, and an American is exercised at the best time.
+    """
+    _, spot, strike, maturity, rate, dividend, sign = quotes
+    times, paid = dividends.periods(quotes)
+    # An American's periods are each a put that begins with the period. NaN marks unused ones.
+    begin = times[:-1] if american else maturity
+    left = 1 - (paid if american else np.nanmax(paid, axis=0, keepdims=True))
+    stock = spot * np.maximum(left, 0) * np.exp(-dividend * begin)
+    gives, receives = exchanged(stock, strike * np.exp(-rate * begin), sign)
+    put_dividend, put_rate = exchanged(dividend, rate, sign)
+    length = times[1:] - begin if american else np.zeros_like(left)
+    puts = (a.ravel() for a in (np.log(gives / receives), put_rate * length, put_dividend * length))
+    best = np.where(receives > 0, receives * zero_volatility_prices(*puts).reshape(left.shape), 0)
+
+    gives, receives = exchanged(spot, strike, sign)
+    exercise = np.maximum(receives - gives, 0) if american else np.full(len(spot), -np.inf)
+    return Bounds(best.max(axis=0), ceiling(quotes, american), exercise)
+
+
+def ceiling(quotes: Array, american: bool) -> Array:
+    """What exercise receives: at the expiry or, for an American, today if that is worth more.
+
+    At a huge volatility the stock is soon all but worthless, while rare huge outcomes keep its
+    mean. What exercise gives up then counts for nothing, and neither do cash dividends.
+    """
+    _, spot, strike, maturity, rate, dividend, sign = quotes
+    discount = np.exp(-exchanged(dividend, rate, sign)[1] * maturity)
+    receives = exchanged(spot, strike, sign)[1]
+    return np.asarray(receives * np.maximum(discount, 1 if american else 0))
+
+
+def exchanged(of_stock: Array, of_strike: Array, sign: Array) -> tuple[Array, Array]:
+    """A value or a yield of what exercise gives up, and the same of what it receives."""
+    return np.where(sign > 0, of_strike, of_stock), np.where(sign > 0, of_stock, of_strike)
+
+
+@kernel
+def put_floor(x: float, rate: float, dividend: float) -> float:
+    """An American put's lower bound: the largest e^{−rt} − e^{x − qt} for t in [0, 1], or 0."""
+    best = max(0.0, -math.expm1(x), -math.exp(-rate) * math.expm1(x + rate - dividend))
+    if rate * dividend > 0 and rate != dividend:
+        t = (x + math.log(dividend / rate)) / (dividend - rate)
+        if 0 < t < 1:
+            best = max(best, math.exp(-rate * t) * (1 - rate / dividend))
+    return best
+
+
+@kernel
+def zero_volatility_prices(x: Array, rate: Array, dividend: Array) -> Array:
+    """The lower bounds of American puts of strike 1, from ln(S/K), r·T and q·T."""
+    floors = np.empty(len(x))
+    for i in range(len(x)):
+        floors[i] = put_floor(x[i], rate[i], dividend[i])
+    return floors

@@ -1,0 +1,123 @@
+"""Blocks of quotes on a stock that pays cash before they expire: prices and volatilities."""
+
+import numpy as np
+
+from opframe.arrays import Array
+from problems.pricing import european, lanes
+from problems.pricing.bounds import Bounds, bounds
+from problems.pricing.dividends import Schedule
+from problems.pricing.roots import crossing
+from problems.pricing.status import BELOW, NO_TIME_VALUE, NOT_UNIQUE, OK
+from problems.pricing.vanilla import Codes
+
+_COARSE, _FINE = 2, 3
+"""The two resolutions from which a price is extrapolated."""
+_NOISE = 1e-12
+"""The rounding that a solve gathers, as a share of the price's upper bound."""
+_TOLERANCE = 1e-5
+"""A search ends with a relative step in σ below this, which leaves an error near 1e-8."""
+_SCAN = 16
+"""The volatilities that are tried at once in looking for a put's lowest price."""
+
+
+def prices(quotes: Array, dividends: Schedule, american: bool) -> Array:
+    """The prices of usable quotes, whose first row is the volatility."""
+    floor, ceiling, exercise = bounds(quotes, dividends, american)
+    coarse, fine = (
+        lanes.around_spot(quotes, dividends, american, resolution)[1, 1]
+        for resolution in (_COARSE, _FINE)
+    )
+    # Richardson's extrapolation: the errors of the two are as the squares of their cells.
+    price = quotes[1] * (fine + (fine - coarse) / ((_FINE / _COARSE) ** 2 - 1))
+    lowest = np.where(_may_dip(quotes, dividends), np.maximum(exercise, 0), floor)
+    return np.where(quotes[0] > 0, np.clip(price, np.maximum(lowest, exercise), ceiling), floor)
+
+
+def volatilities(quotes: Array, dividends: Schedule, american: bool) -> tuple[Array, Array, Codes]:
+    """The lowest and the highest volatility of usable quotes, and their codes."""
+    price, limits = quotes[0], bounds(quotes, dividends, american)
+    slack = _NOISE * limits.ceiling
+    codes = limits.classify(price, slack, slack)
+    vol = np.full(len(price), np.nan)
+    inside = codes == OK
+    vol[inside] = _search(quotes[:, inside], dividends, american)
+    limits.settle(price, slack, vol, codes)
+
+    upper_vol = vol.copy()
+    low = (codes == BELOW) | ((codes == NO_TIME_VALUE) & ~inside)
+    (low,) = np.nonzero(low & _may_dip(quotes, dividends) & (price > limits.exercise + slack))
+    if low.size:
+        first, last = _in_the_dip(quotes[:, low], dividends, american, slack[low])
+        found = ~np.isnan(last)
+        low, first, last = low[found], first[found], last[found]
+        vol[low], upper_vol[low] = np.where(codes[low] == BELOW, first, 0.0), last
+        codes[low] = NOT_UNIQUE
+    return vol, upper_vol, codes
+
+
+def _prices_at(vol: Array, quotes: Array, dividends: Schedule, american: bool) -> Array:
+    """The prices at other volatilities, whose last axis runs over the quotes. NaN stays NaN."""
+    wanted = np.nonzero(~np.isnan(vol))
+    trials = quotes[:, wanted[-1]]
+    trials[0] = vol[wanted]
+    result = np.full(vol.shape, np.nan)
+    result[wanted] = prices(trials, dividends, american)
+    return result
+
+
+def _search(quotes: Array, dividends: Schedule, american: bool) -> Array:
+    """The volatilities of prices strictly within their bounds. NaN beyond the range searched."""
+    root, limits = np.sqrt(quotes[3]), bounds(quotes, dividends, american)
+    distance = lanes.strike_distance(quotes, dividends)
+    target = _proxy(quotes[0], limits, distance)
+
+    def miss(vol: Array) -> Array:
+        return np.log(
+            _proxy(_prices_at(vol, quotes, dividends, american), limits, distance) / target
+        )
+
+    lowest, highest = lanes.CALMEST / root, lanes.WILDEST / root
+    vol = crossing(miss, lowest, highest, target / root, _TOLERANCE)
+    return np.where((lowest < vol) & (vol < highest), vol, np.nan)
+
+
+def _proxy(price: Array, limits: Bounds, distance: Array) -> Array:
+    """σ√T of a plain European whose price lies as far between its bounds.
+
+    It is nearly proportional to the true volatility, so secants on it converge in a few steps.
+    """
+    share = np.clip((price - limits.floor) / (limits.ceiling - limits.floor), 0, 1)
+    return np.where(share == 1, np.inf, european.invert(np.array([distance, share, 1 - share])))
+
+
+def _may_dip(quotes: Array, dividends: Schedule) -> Array:
+    """Whether a put's price may fall at first as the volatility rises from 0.
+
+    The stock cannot fall below 0, which caps the payoff. Volatility then hurts the holder, if the
+    fall that lets the dividends exhaust the stock is likelier than the rise past the strike.
+    """
+    _, spot, strike, maturity, rate, dividend, sign = quotes
+    paid = np.nanmax(dividends.periods(quotes)[1], axis=0)
+    highest_strike = strike / spot * np.maximum(1, np.exp((dividend - rate) * maturity))
+    # The two are equally far at 1. The rest is a margin.
+    return np.asarray((sign < 0) & (paid * (highest_strike + paid) > 0.8))
+
+
+def _in_the_dip(
+    quotes: Array, dividends: Schedule, american: bool, slack: Array
+) -> tuple[Array, Array]:
+    """The two volatilities of puts that cost no more than at σ = 0. NaN if there are none."""
+    price, root = quotes[0], np.sqrt(quotes[3])
+    lowest, highest = lanes.CALMEST / root, lanes.WILDEST / root
+    low, high, columns = 1e-3 / root, highest, np.arange(len(price))
+    for _ in range(3):
+        trials = np.geomspace(low, high, _SCAN)
+        values = _prices_at(trials, quotes, dividends, american)
+        best = values.argmin(axis=0)
+        low, high = (trials[np.clip(best + side, 0, _SCAN - 1), columns] for side in (-1, 1))
+    bottom = np.where(values[best, columns] < price - slack, trials[best, columns], np.nan)
+
+    def excess(vol: Array) -> Array:
+        return np.asarray(_prices_at(vol, quotes, dividends, american) - price)
+
+    return crossing(lambda vol: -excess(vol), lowest, bottom), crossing(excess, bottom, highest)

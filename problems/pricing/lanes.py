@@ -1,0 +1,227 @@
+"""Finite differences for options on a stock that pays cash, many options side by side.
+
+A cash dividend breaks the scaling that lets one sweep serve every strike, so here each option has
+its own grid. The options are the *lanes*: the last axis of each array, along which loops vectorise.
+
+Money is in units of today's spot, and t is the time from today. The coordinate is
+
+    y = S·e^{−(r − q)t} + paid(t),   paid(t) = Σ Dᵢ·e^{−(r − q)tᵢ} over the dividends up to t,
+
+which starts at 1, has no drift, and does not jump when the spot drops by a dividend. So nothing is
+ever interpolated, and the option's value u, discounted to today, solves
+
+    u_t + ½σ²·max(y − paid(t), 0)²·u_yy = 0.
+
+Where y ≤ paid(t), a dividend has exceeded the spot and the stock is worth 0 for good. The dividends
+cut the option's life into *periods*, which are solved from the last to the first.
+"""
+
+import math
+
+import numpy as np
+
+from opframe.arrays import Array
+from opframe.compiled.jit import kernel
+from problems.pricing.bounds import exchanged
+from problems.pricing.dividends import Schedule
+from problems.pricing.special import exponential
+
+VOL, SPOT, STRIKE, MATURITY, RATE, DIVIDEND, SIGN, WIDTH, SPAN = range(9)
+"""The rows that describe the options: those of a block of quotes, and two that place the nodes.
+
+The nodes are at ln y = WIDTH·sinh(ξ), for ξ evenly spaced from −SPAN to SPAN. A negative SPAN
+reverses them. The first node must be on the side where the option is exercised.
+"""
+
+LANES = 32
+"""Enough options at once to hide the latency of a division, and few enough to stay in the cache."""
+
+_STEPS, _FEWEST_STEPS = 24, 4
+"""At resolution 1, a period that is the share f of the option's life gets √f times the first
+number of steps, and at least the second."""
+CELLS = 48
+"""On each side of the spot, at resolution 1."""
+
+
+CALMEST, WILDEST = 1e-8, 100.0
+"""The range of σ√T that the grids follow."""
+_TAIL = 4.5
+"""The standard deviations by which a grid reaches past the strike."""
+_FARTHEST_STRIKE = 6.0
+"""In standard deviations. A grid does not stretch to a strike beyond this, which hardly matters."""
+_LONGEST_TAIL = 16.0
+"""In ln y. At any volatility, y ever reaches e¹⁶ with a chance of e⁻¹⁶ at most."""
+
+
+def around_spot(
+    quotes: Array, dividends: Schedule, american: bool, resolution: int, grid: Array | None = None
+) -> Array:
+    """y − 1 and u at three nodes around the spot, in an array of the shape (2, 3, quotes).
+
+    ``resolution`` multiplies both the cells and the steps. The ``grid`` defaults to `grids`.
+    """
+    options = np.vstack([quotes, grids(quotes, dividends, american) if grid is None else grid])
+    times, paid = dividends.periods(quotes)
+    around = np.empty((2, 3, quotes.shape[1]))
+    # Options of one maturity take the same steps, so side by side none has to wait.
+    order = np.argsort(quotes[MATURITY], kind="stable")
+    for first in range(0, len(order), LANES):
+        chosen = order[first : first + LANES]
+        some, their_times, their_paid = (a.take(chosen, axis=1) for a in (options, times, paid))
+        around[:, :, chosen] = _solve(some, their_times, their_paid, american, resolution)
+    return around
+
+
+def strike_distance(quotes: Array, dividends: Schedule) -> Array:
+    """|ln y| at which the stock is worth the strike at the expiry."""
+    _, spot, strike, maturity, rate, dividend, _ = quotes
+    paid = np.nanmax(dividends.periods(quotes)[1], axis=0)
+    y: Array = strike / spot * np.exp((dividend - rate) * maturity) + paid
+    return np.abs(np.log(y))
+
+
+def grids(quotes: Array, dividends: Schedule, american: bool) -> Array:
+    """The rows WIDTH and SPAN. They vary continuously with the volatility, and so do the prices."""
+    vol, spot, strike, maturity, rate, dividend, sign = quotes
+    s = np.clip(vol * np.sqrt(maturity), CALMEST, WILDEST)
+    distance = np.minimum(strike_distance(quotes, dividends), _FARTHEST_STRIKE * np.minimum(s, 5))
+    reach = distance + np.minimum(_TAIL * s + s * s / 2, _LONGEST_TAIL)
+    # Only the stock is volatile, and not what it has paid out, so y spreads by less than s.
+    times, paid = dividends.periods(quotes)
+    variances = np.diff(times, axis=0) / maturity * np.fmax(1 - paid, 0) ** 2
+    spread = s * np.sqrt(np.maximum(variances.cumsum(axis=0)[-1], 1e-4))
+    width = np.minimum(np.hypot(spread, distance), 4) / 2
+    # A put is exercised at low spots. But if q < r < 0, it is exercised only in a band between r/q
+    # and 1 times the strike, and below the middle of that band exercise lies upwards.
+    gives, receives = exchanged(spot, strike, sign)
+    put_dividend, put_rate = exchanged(dividend, rate, sign)
+    banded = (put_dividend < put_rate) & (put_rate < 0)
+    under = banded & ((gives / receives) ** 2 < put_rate / put_dividend)
+    return np.array([width, np.where(under, sign, -sign) * np.arcsinh(reach / width)])
+
+
+# The vectoriser must see that the fields do not overlap. So they share one array, with a row for
+# each node, at fixed offsets in that row: field F of lane k at node i is grid[i, F + k].
+_Y, _BEFORE, _AFTER, _U, _OLDER, _LINK, _ROW = range(0, 7 * LANES, LANES)
+# The numbers that describe one step lie in a single row, in the same way.
+_VARIANCE, _LEFT, _ASSET, _CASH = range(0, 4 * LANES, LANES)
+
+
+@kernel
+def _lay_out(options: Array, grid: Array) -> None:
+    """Fill in the nodes, as y − 1, and the weights of each node's two neighbours in ½·∂²/∂y²."""
+    lanes, middle = options.shape[1], len(grid) // 2
+    for i in range(len(grid)):
+        for k in range(lanes):
+            growth = exponential(options[SPAN, k] * ((i - middle) / middle))[0]
+            grid[i, _Y + k] = exponential(options[WIDTH, k] * (growth - 1 / growth) / 2)[1]
+    for i in range(1, len(grid) - 1):
+        for k in range(lanes):
+            before, here, after = grid[i - 1, _Y + k], grid[i, _Y + k], grid[i + 1, _Y + k]
+            grid[i, _BEFORE + k] = 1 / ((after - before) * (here - before))
+            grid[i, _AFTER + k] = 1 / ((after - before) * (after - here))
+
+
+@kernel
+def _exercise_terms(options: Array, k: int, t: float) -> tuple[float, float]:
+    """Exercise at time t is worth asset·max(y − paid, 0) − cash today. These are asset and cash."""
+    sign, strike = options[SIGN, k], options[STRIKE, k] / options[SPOT, k]
+    asset, cash = math.exp(-options[DIVIDEND, k] * t), math.exp(-options[RATE, k] * t)
+    return sign * asset, sign * strike * cash
+
+
+@kernel
+def _offer_exercise(grid: Array, k: int, left: float, asset: float, cash: float) -> None:
+    """Raise u in lane k to the exercise value, and round off the kink that this makes.
+
+    Averaging the kink with a hat function makes the error independent of where it falls between
+    two nodes. Only then does the error shrink evenly with the cells, as extrapolation needs.
+    """
+    last = len(grid) - 1
+    previous = gain = asset * max(grid[0, _Y + k] + left, 0.0) - cash - grid[0, _U + k]
+    for i in range(last + 1):
+        j = min(i + 1, last)
+        following = asset * max(grid[j, _Y + k] + left, 0.0) - cash - grid[j, _U + k]
+        change = abs(following - previous) / 2
+        grid[i, _U + k] += max(gain, 0.0)
+        if abs(gain) < change and 0 < i < last:
+            grid[i, _U + k] += change * (1 - abs(gain) / change) ** 3 / 6
+        previous, gain = gain, following
+
+
+@kernel
+def _step(cells: Array, terms: Array, lanes: int) -> None:
+    """One BDF2 step on the flattened grid, whose first and last rows are padding.
+
+    This is the method of Brennan and Schwartz: eliminate towards the exercise region, and apply the
+    exercise value while substituting back.
+    """
+    for row in range(len(cells) - 2 * _ROW, 0, -_ROW):
+        here = cells[row : row + 2 * _ROW]
+        for k in range(lanes):
+            stock = max(here[_Y + k] + terms[_LEFT + k], 0.0)
+            diffusion = terms[_VARIANCE + k] * stock * stock
+            before, after = diffusion * here[_BEFORE + k], diffusion * here[_AFTER + k]
+            pivot = 1 / (1 + before + after * (1 - here[_ROW + _LINK + k]))
+            u = here[_U + k]
+            source = u + (u - here[_OLDER + k]) * (1 / 3)
+            here[_LINK + k], here[_OLDER + k] = before * pivot, u
+            here[_U + k] = (source + after * here[_ROW + _U + k]) * pivot
+    for row in range(0, len(cells) - 2 * _ROW, _ROW):
+        behind = cells[row : row + 2 * _ROW]
+        for k in range(lanes):
+            stock = max(behind[_ROW + _Y + k] + terms[_LEFT + k], 0.0)
+            held = behind[_ROW + _U + k] + behind[_ROW + _LINK + k] * behind[_U + k]
+            behind[_ROW + _U + k] = max(held, terms[_ASSET + k] * stock - terms[_CASH + k])
+
+
+@kernel
+def _solve(options: Array, times: Array, paid: Array, american: bool, resolution: int) -> Array:
+    """y − 1 and u at three nodes around today's spot, for at most `LANES` options.
+
+    Period p of option k runs from ``times[p, k]`` to ``times[p + 1, k]``, and ``paid[p, k]`` holds
+    in it. That is NaN in the periods after the option's expiry. ``resolution`` multiplies both the
+    cells and the steps.
+    """
+    periods, lanes = paid.shape
+    middle = CELLS * resolution
+    cells = np.zeros((2 * middle + 3) * _ROW)
+    grid = cells[_ROW:-_ROW].reshape(2 * middle + 1, _ROW)
+    _lay_out(options, grid)
+    terms, steps = np.zeros(4 * LANES), np.zeros(LANES)
+    for p in range(periods - 1, -1, -1):
+        most = 0
+        for k in range(lanes):
+            if math.isnan(paid[p, k]):
+                continue
+            terms[_LEFT + k] = left = 1 - paid[p, k]
+            # A put gains from the drop, so only a call is exercised just before a dividend.
+            expires = p == periods - 1 or math.isnan(paid[p + 1, k])
+            if expires or (american and options[SIGN, k] > 0):
+                asset, cash = _exercise_terms(options, k, times[p + 1, k])
+                _offer_exercise(grid, k, left, asset, cash)
+            share = (times[p + 1, k] - times[p, k]) / options[MATURITY, k]
+            steps[k] = resolution * max(math.ceil(_STEPS * math.sqrt(share)), _FEWEST_STEPS)
+            most = max(most, int(steps[k]))
+        for i in range(len(grid)):
+            for k in range(lanes):
+                grid[i, _OLDER + k] = grid[i, _U + k]
+        for remaining in range(most - 1, -1, -1):
+            for k in range(lanes):
+                # A lane with fewer steps than the others waits at first, with steps of length 0.
+                step, length = steps[k] - remaining, times[p + 1, k] - times[p, k]
+                variance, asset, cash = 0.0, 0.0, math.inf
+                if step > 0:
+                    # Steps are even in the root of the time to the period's end, where kinks start.
+                    variance = options[VOL, k] ** 2 * length * 4 * step / (3 * steps[k] ** 2)
+                    if american:
+                        t = times[p + 1, k] - length * (step / steps[k]) ** 2
+                        asset, cash = _exercise_terms(options, k, t)
+                terms[_VARIANCE + k], terms[_ASSET + k], terms[_CASH + k] = variance, asset, cash
+            _step(cells, terms, lanes)
+    around = np.empty((2, 3, lanes))
+    for i in range(3):
+        for k in range(lanes):
+            around[0, i, k] = grid[middle - 1 + i, _Y + k]
+            around[1, i, k] = grid[middle - 1 + i, _U + k]
+    return around

@@ -1,0 +1,89 @@
+"""The Greeks of blocks of quotes whose first row is the volatility.
+
+Each function returns the rows delta, gamma, vega, theta and rho. While an option is held, its
+price solves the pricing equation, and that gives theta from the others.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from opframe.arrays import Array
+from problems.pricing import barrier, lanes
+from problems.pricing.dividends import Schedule
+from problems.pricing.special import ROOT_TWO_PI, ROUNDING
+
+_RESOLUTION = 6
+"""One fine grid, since extrapolation would be wrong where the coarser grid alone exercises."""
+_VOL_SHIFT, _RATE_SHIFT = 1e-5, 1e-5
+"""For central differences: far above rounding, and too small to cross many exercise decisions."""
+_NOISE = 1e-13
+"""A second difference below this share of the price is rounding."""
+
+
+def of_european(quotes: Array) -> Array:
+    """By the closed form. Without volatility, gamma is infinite where the forward is the strike."""
+    vol, spot, strike, maturity, rate, dividend, sign = quotes[:7]
+    root, carry = np.sqrt(maturity), np.exp(-dividend * maturity)
+    s, forward = vol * root, np.log(spot / strike) + (rate - dividend) * maturity
+    d = np.where(forward == 0, 0.0, forward / s) + s / 2
+    density = carry * np.exp(-d * d / 2) / ROOT_TWO_PI
+    delta = sign * carry * ndtr(sign * d)
+    cash = sign * strike * np.exp(-rate * maturity) * ndtr(sign * (d - s))
+    gamma = np.where(density > 0, density / (spot * s), 0.0)
+    theta = dividend * spot * delta - rate * cash - spot * density * vol / (2 * root)
+    return np.array([delta, gamma, spot * density * root, theta, maturity * cash])
+
+
+def of_barrier(quotes: Array) -> Array:
+    """By the derivatives of the closed form."""
+    price, delta, gamma, vega, rho = barrier.derivatives(quotes)
+    found = np.array([delta, gamma, vega, _theta(quotes, price, delta, gamma), rho])
+    return np.where(quotes[7] > 0, found, of_european(quotes))
+
+
+def by_differences(quotes: Array, dividends: Schedule, american: bool) -> Array:
+    """By finite differences on each quote's own grid, which has a node at the spot.
+
+    The shifted volatilities and rates are solved on that same grid, so its error cancels.
+    """
+    _, spot, strike, _, _, _, sign = quotes
+    shifts = np.zeros((7, 5, 1))
+    shifts[0, 1:3, 0], shifts[4, 3:, 0] = (_VOL_SHIFT, -_VOL_SHIFT), (_RATE_SHIFT, -_RATE_SHIFT)
+    shifted = (quotes[:, None] + shifts).reshape(7, -1)
+    grids = np.tile(lanes.grids(quotes, dividends, american), 5)
+    y, u = lanes.around_spot(shifted, dividends, american, _RESOLUTION, grids).reshape(2, 3, 5, -1)
+    _, more_vol, less_vol, more_rate, less_rate = spot * u[1]
+    vega, rho = (
+        (more_vol - less_vol) / (2 * _VOL_SHIFT),
+        (more_rate - less_rate) / (2 * _RATE_SHIFT),
+    )
+
+    # The parabola through the spot and its two neighbours.
+    (before, _, after), (first, price, last) = y[:, 0], u[:, 0]
+    behind, ahead = (first - price) / before, (last - price) / after
+    delta = (behind * after - ahead * before) / (after - before)
+    bends = np.abs((ahead - behind) * after) > _NOISE * price
+    gamma = np.where(bends, 2 * (ahead - behind) / (after - before) / spot, 0.0)
+    found = np.array([delta, gamma, vega, _theta(quotes, spot * price, delta, gamma), rho])
+
+    exercise = sign * (1 - strike / spot)
+    exercised = american & (exercise > 0) & (price <= exercise * (1 + ROUNDING))
+    found[:, exercised] = 0.0
+    found[0, exercised] = sign[exercised]
+    return found
+
+
+def at_expiry(quotes: Array) -> Array:
+    """The payoff's slope, which counts as ±½ at the strike. The other Greeks are 0."""
+    spot, strike, sign = quotes[1], quotes[2], quotes[6]
+    found = np.zeros((5, len(spot)))
+    found[0] = (sign + np.sign(spot - strike)) / 2
+    if len(quotes) > 7:
+        found[0, spot <= quotes[7]] = 0.0
+    return found
+
+
+def _theta(quotes: Array, price: Array, delta: Array, gamma: Array) -> Array:
+    vol, spot, _, _, rate, dividend = quotes[:6]
+    theta: Array = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
+    return theta
