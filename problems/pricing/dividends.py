@@ -54,7 +54,7 @@ def schedule(cash_dividends: Any) -> Schedule:
         listed = list(cash_dividends) if isinstance(cash_dividends, Iterator) else cash_dividends
         entries = np.asarray(listed)
         # By way of text, which refuses the dates and durations that NumPy would turn into counts.
-        pairs = np.array([float(str(entry)) for entry in entries.flat]).reshape(entries.shape)
+        pairs: Array = np.reshape([float(str(entry)) for entry in entries.flat], entries.shape)
     except (TypeError, ValueError):
         raise InputError(form) from None
     if not pairs.size:
