@@ -1,5 +1,7 @@
 """Blocks of quotes on a stock that pays cash before they expire: prices and volatilities."""
 
+from functools import partial
+
 import numpy as np
 
 from opframe.arrays import Array
@@ -10,25 +12,28 @@ from problems.pricing.roots import crossing
 from problems.pricing.status import BELOW, NO_TIME_VALUE, NOT_UNIQUE, OK
 from problems.pricing.vanilla import Codes
 
-_COARSE, _FINE = 2, 3
-"""The two resolutions from which a price is extrapolated."""
+_FULL, _ROUGH = (2, 3), (1,)
+"""The two resolutions from which a price is extrapolated, and one that costs a tenth of that."""
 _NOISE = 1e-12
 """The rounding that a solve gathers, as a share of the price's upper bound."""
-_TOLERANCE = 1e-5
-"""A search ends with a relative step in σ below this, which leaves an error near 1e-8."""
+_SEARCHES = {_ROUGH: 1e-2, _FULL: 3e-5}
+"""Rough prices bring a search near its root, and full ones end it. Each stage stops at a relative
+step in σ of this size. What is left after the last is typically below 1e-8."""
 _SCAN = 16
 """The volatilities that are tried at once in looking for a put's lowest price."""
 
 
-def prices(quotes: Array, dividends: Schedule, american: bool) -> Array:
+def prices(
+    quotes: Array, dividends: Schedule, american: bool, resolutions: tuple[int, ...] = _FULL
+) -> Array:
     """The prices of usable quotes, whose first row is the volatility."""
     floor, ceiling, exercise = bounds(quotes, dividends, american)
-    coarse, fine = (
-        lanes.around_spot(quotes, dividends, american, resolution)[1, 1]
-        for resolution in (_COARSE, _FINE)
-    )
-    # Richardson's extrapolation: the errors of the two are as the squares of their cells.
-    price = quotes[1] * (fine + (fine - coarse) / ((_FINE / _COARSE) ** 2 - 1))
+    grids = lanes.grids(quotes, dividends, american)
+    u = [lanes.around_spot(quotes, dividends, american, n, grids)[1, 1] for n in resolutions]
+    price = quotes[1] * u[-1]
+    if len(u) == 2:
+        # Richardson's extrapolation: the errors of the two are as the squares of their cells.
+        price += quotes[1] * (u[1] - u[0]) / ((resolutions[1] / resolutions[0]) ** 2 - 1)
     lowest = np.where(_may_dip(quotes, dividends), np.maximum(exercise, 0), floor)
     return np.where(quotes[0] > 0, np.clip(price, np.maximum(lowest, exercise), ceiling), floor)
 
@@ -55,13 +60,19 @@ def volatilities(quotes: Array, dividends: Schedule, american: bool) -> tuple[Ar
     return vol, upper_vol, codes
 
 
-def _prices_at(vol: Array, quotes: Array, dividends: Schedule, american: bool) -> Array:
+def _prices_at(
+    vol: Array,
+    quotes: Array,
+    dividends: Schedule,
+    american: bool,
+    resolutions: tuple[int, ...] = _FULL,
+) -> Array:
     """The prices at other volatilities, whose last axis runs over the quotes. NaN stays NaN."""
     wanted = np.nonzero(~np.isnan(vol))
     trials = quotes[:, wanted[-1]]
     trials[0] = vol[wanted]
     result = np.full(vol.shape, np.nan)
-    result[wanted] = prices(trials, dividends, american)
+    result[wanted] = prices(trials, dividends, american, resolutions)
     return result
 
 
@@ -71,13 +82,13 @@ def _search(quotes: Array, dividends: Schedule, american: bool) -> Array:
     distance = lanes.strike_distance(quotes, dividends)
     target = _proxy(quotes[0], limits, distance)
 
-    def miss(vol: Array) -> Array:
-        return np.log(
-            _proxy(_prices_at(vol, quotes, dividends, american), limits, distance) / target
-        )
+    def miss(resolutions: tuple[int, ...], vol: Array) -> Array:
+        price = _prices_at(vol, quotes, dividends, american, resolutions)
+        return np.log(_proxy(price, limits, distance) / target)
 
-    lowest, highest = lanes.CALMEST / root, lanes.WILDEST / root
-    vol = crossing(miss, lowest, highest, target / root, _TOLERANCE)
+    vol, lowest, highest = target / root, lanes.CALMEST / root, lanes.WILDEST / root
+    for resolutions, tolerance in _SEARCHES.items():
+        vol = crossing(partial(miss, resolutions), lowest, highest, vol, tolerance)
     return np.where((lowest < vol) & (vol < highest), vol, np.nan)
 
 

@@ -36,12 +36,17 @@ reverses them. The first node must be on the side where the option is exercised.
 LANES = 32
 """Enough options at once to hide the latency of a division, and few enough to stay in the cache."""
 
-_STEPS, _FEWEST_STEPS = 24, 4
+# The sizes and shapes of the grids were tuned for the least worst error in σ at a fixed cost, on
+# 1,900 random Americans with quarterly dividends, most of them in the money.
+_CELLS = 40
+"""On each side of the spot, at resolution 1."""
+_STEPS, _FEWEST_STEPS = 28, 4
 """At resolution 1, a period that is the share f of the option's life gets √f times the first
 number of steps, and at least the second."""
-CELLS = 48
-"""On each side of the spot, at resolution 1."""
-
+_LAST_PACE = 0.1
+"""A period's last step, beside the one it would have if its steps were even in √(time to end)."""
+_CROWDING = 0.25
+"""Nodes are densest within this many standard deviations of the spot."""
 
 CALMEST, WILDEST = 1e-8, 100.0
 """The range of σ√T that the grids follow."""
@@ -49,18 +54,20 @@ _TAIL = 4.5
 """The standard deviations by which a grid reaches past the strike."""
 _FARTHEST_STRIKE = 6.0
 """In standard deviations. A grid does not stretch to a strike beyond this, which hardly matters."""
+_WIDEST = 4.0
+"""The standard deviation of ln y past which a grid stops growing."""
 _LONGEST_TAIL = 16.0
 """In ln y. At any volatility, y ever reaches e¹⁶ with a chance of e⁻¹⁶ at most."""
 
 
 def around_spot(
-    quotes: Array, dividends: Schedule, american: bool, resolution: int, grid: Array | None = None
+    quotes: Array, dividends: Schedule, american: bool, resolution: int, grid: Array
 ) -> Array:
     """y − 1 and u at three nodes around the spot, in an array of the shape (2, 3, quotes).
 
-    ``resolution`` multiplies both the cells and the steps. The ``grid`` defaults to `grids`.
+    ``resolution`` multiplies both the cells and the steps. The ``grid`` comes from `grids`.
     """
-    options = np.vstack([quotes, grids(quotes, dividends, american) if grid is None else grid])
+    options = np.vstack([quotes, grid])
     times, paid = dividends.periods(quotes)
     around = np.empty((2, 3, quotes.shape[1]))
     # Options of one maturity take the same steps, so side by side none has to wait.
@@ -84,19 +91,24 @@ def grids(quotes: Array, dividends: Schedule, american: bool) -> Array:
     """The rows WIDTH and SPAN. They vary continuously with the volatility, and so do the prices."""
     vol, spot, strike, maturity, rate, dividend, sign = quotes
     s = np.clip(vol * np.sqrt(maturity), CALMEST, WILDEST)
-    distance = np.minimum(strike_distance(quotes, dividends), _FARTHEST_STRIKE * np.minimum(s, 5))
+    distance = np.minimum(
+        strike_distance(quotes, dividends), _FARTHEST_STRIKE * np.minimum(s, _WIDEST)
+    )
     reach = distance + np.minimum(_TAIL * s + s * s / 2, _LONGEST_TAIL)
     # Only the stock is volatile, and not what it has paid out, so y spreads by less than s.
     times, paid = dividends.periods(quotes)
     variances = np.diff(times, axis=0) / maturity * np.fmax(1 - paid, 0) ** 2
     spread = s * np.sqrt(np.maximum(variances.cumsum(axis=0)[-1], 1e-4))
-    width = np.minimum(np.hypot(spread, distance), 4) / 2
+    width = _CROWDING * np.minimum(np.hypot(spread, distance / 2), _WIDEST)
     # A put is exercised at low spots. But if q < r < 0, it is exercised only in a band between r/q
     # and 1 times the strike, and below the middle of that band exercise lies upwards.
     gives, receives = exchanged(spot, strike, sign)
     put_dividend, put_rate = exchanged(dividend, rate, sign)
     banded = (put_dividend < put_rate) & (put_rate < 0)
     under = banded & ((gives / receives) ** 2 < put_rate / put_dividend)
+    if american:
+        # A drift away from the exercise region leaves time value only in a thin layer beside it.
+        width /= np.hypot(1, np.maximum(put_rate - put_dividend, 0) * maturity / np.hypot(s, 1e-3))
     return np.array([width, np.where(under, sign, -sign) * np.arcsinh(reach / width)])
 
 
@@ -128,6 +140,21 @@ def _exercise_terms(options: Array, k: int, t: float) -> tuple[float, float]:
     sign, strike = options[SIGN, k], options[STRIKE, k] / options[SPOT, k]
     asset, cash = math.exp(-options[DIVIDEND, k] * t), math.exp(-options[RATE, k] * t)
     return sign * asset, sign * strike * cash
+
+
+@kernel
+def _clock(step: float, steps: float) -> tuple[float, float]:
+    """The share of a period that is left to solve after a step, and the step's weight in BDF2.
+
+    Steps are short at both ends of the period. At its end there is a kink to resolve, and at its
+    beginning, just after a dividend, a put may be worth exercising for only a short while. The
+    weight is BDF2's own difference of the times, so a value linear in time is stepped exactly.
+    """
+    ahead = last = earlier = 1.0
+    for n in (step - 2, step - 1, step):
+        rest = 1 - (max(n, 0.0) / steps) ** 2
+        earlier, last, ahead = last, ahead, rest * (_LAST_PACE + (1 - _LAST_PACE) * rest)
+    return ahead, (last - ahead) - (earlier - last) / 3
 
 
 @kernel
@@ -184,7 +211,7 @@ def _solve(options: Array, times: Array, paid: Array, american: bool, resolution
     cells and the steps.
     """
     periods, lanes = paid.shape
-    middle = CELLS * resolution
+    middle = _CELLS * resolution
     cells = np.zeros((2 * middle + 3) * _ROW)
     grid = cells[_ROW:-_ROW].reshape(2 * middle + 1, _ROW)
     _lay_out(options, grid)
@@ -209,14 +236,13 @@ def _solve(options: Array, times: Array, paid: Array, american: bool, resolution
         for remaining in range(most - 1, -1, -1):
             for k in range(lanes):
                 # A lane with fewer steps than the others waits at first, with steps of length 0.
-                step, length = steps[k] - remaining, times[p + 1, k] - times[p, k]
-                variance, asset, cash = 0.0, 0.0, math.inf
+                step, variance, asset, cash = steps[k] - remaining, 0.0, 0.0, math.inf
                 if step > 0:
-                    # Steps are even in the root of the time to the period's end, where kinks start.
-                    variance = options[VOL, k] ** 2 * length * 4 * step / (3 * steps[k] ** 2)
+                    length = times[p + 1, k] - times[p, k]
+                    ahead, weight = _clock(step, steps[k])
+                    variance = options[VOL, k] ** 2 * length * weight
                     if american:
-                        t = times[p + 1, k] - length * (step / steps[k]) ** 2
-                        asset, cash = _exercise_terms(options, k, t)
+                        asset, cash = _exercise_terms(options, k, times[p, k] + length * ahead)
                 terms[_VARIANCE + k], terms[_ASSET + k], terms[_CASH + k] = variance, asset, cash
             _step(cells, terms, lanes)
     around = np.empty((2, 3, lanes))

@@ -10,7 +10,7 @@ import numpy as np
 
 from opframe.arrays import Array, Indices, Mask
 from problems.pricing import american, barrier, cash, sensitivities, vanilla
-from problems.pricing.dividends import NO_DIVIDENDS, Schedule
+from problems.pricing.dividends import Schedule
 from problems.pricing.status import EXPIRED, OK
 from problems.pricing.vanilla import Codes
 
@@ -78,7 +78,7 @@ class American(European):
     def greeks(self, quotes: Array, codes: Codes) -> Array:
         found = sensitivities.of_european(quotes)
         early = (codes == OK) & american.may_be_exercised(quotes)
-        found[:, early] = sensitivities.by_differences(quotes[:, early], NO_DIVIDENDS, True)
+        found[:, early] = sensitivities.of_american(quotes[:, early])
         return found
 
 

@@ -9,13 +9,19 @@ from scipy.special import ndtr
 
 from opframe.arrays import Array
 from problems.pricing import barrier, lanes
-from problems.pricing.dividends import Schedule
+from problems.pricing.bounds import exchanged
+from problems.pricing.dividends import NO_DIVIDENDS, Schedule
 from problems.pricing.special import ROOT_TWO_PI, ROUNDING
 
 _RESOLUTION = 6
 """One fine grid, since extrapolation would be wrong where the coarser grid alone exercises."""
-_VOL_SHIFT, _RATE_SHIFT = 1e-5, 1e-5
-"""For central differences: far above rounding, and too small to cross many exercise decisions."""
+_VOL_SHIFT, _RATE_SHIFT = 0.005, 0.02
+"""The shares of themselves by which σ and r are shifted. Either moves the exercise boundary over
+a cell or two, which evens out its jumps from node to node."""
+_LEAST_SHIFT = 1e-6
+"""For a σ or r near 0. It is still far above rounding."""
+_ESCAPE = 5.0
+"""A spot that has drifted this many standard deviations away does not come back."""
 _NOISE = 1e-13
 """A second difference below this share of the price is rounding."""
 
@@ -41,22 +47,37 @@ def of_barrier(quotes: Array) -> Array:
     return np.where(quotes[7] > 0, found, of_european(quotes))
 
 
+def of_american(quotes: Array) -> Array:
+    """For Americans without cash dividends."""
+    vol, _, _, maturity, rate, dividend, sign = quotes
+    # If the spot drifts away from the exercise region, then an option that is not exercised soon
+    # never will be. Leaving out the rest of its life lets the steps resolve the part that matters.
+    put_dividend, put_rate = exchanged(dividend, rate, sign)
+    drift = put_rate - put_dividend - vol * vol / 2
+    life = (_ESCAPE * (vol + _LEAST_SHIFT) / drift) ** 2
+    shortened = quotes.copy()
+    shortened[3] = np.where((drift > 0) & (put_rate > 0), np.minimum(life, maturity), maturity)
+    return by_differences(shortened, NO_DIVIDENDS, american=True)
+
+
 def by_differences(quotes: Array, dividends: Schedule, american: bool) -> Array:
     """By finite differences on each quote's own grid, which has a node at the spot.
 
-    The shifted volatilities and rates are solved on that same grid, so its error cancels.
+    Vega and rho come from solves on that same grid with σ or r shifted once and twice. Both shifts
+    make exercise less attractive, so no difference reaches across the exercise boundary.
     """
-    _, spot, strike, _, _, _, sign = quotes
-    shifts = np.zeros((7, 5, 1))
-    shifts[0, 1:3, 0], shifts[4, 3:, 0] = (_VOL_SHIFT, -_VOL_SHIFT), (_RATE_SHIFT, -_RATE_SHIFT)
-    shifted = (quotes[:, None] + shifts).reshape(7, -1)
+    vol, spot, strike, _, rate, _, sign = quotes
+    vol_shift = np.maximum(_VOL_SHIFT * vol, _LEAST_SHIFT)
+    rate_shift = sign * np.maximum(_RATE_SHIFT * np.abs(rate), _LEAST_SHIFT)
+    shifted = np.repeat(quotes[:, None], 5, axis=1)
+    shifted[0, 1:3] += vol_shift, 2 * vol_shift
+    shifted[4, 3:5] += rate_shift, 2 * rate_shift
     grids = np.tile(lanes.grids(quotes, dividends, american), 5)
-    y, u = lanes.around_spot(shifted, dividends, american, _RESOLUTION, grids).reshape(2, 3, 5, -1)
-    _, more_vol, less_vol, more_rate, less_rate = spot * u[1]
-    vega, rho = (
-        (more_vol - less_vol) / (2 * _VOL_SHIFT),
-        (more_rate - less_rate) / (2 * _RATE_SHIFT),
-    )
+    around = lanes.around_spot(shifted.reshape(7, -1), dividends, american, _RESOLUTION, grids)
+    y, u = around.reshape(2, 3, 5, -1)
+    changes = spot * (u[1] - u[1, 0])
+    vega = (4 * changes[1] - changes[2]) / (2 * vol_shift)
+    rho = (4 * changes[3] - changes[4]) / (2 * rate_shift)
 
     # The parabola through the spot and its two neighbours.
     (before, _, after), (first, price, last) = y[:, 0], u[:, 0]
