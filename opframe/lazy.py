@@ -19,3 +19,13 @@ def exports(
         return value
 
     return get, lambda: sorted(where)
+
+
+class Deferred:
+    """A class attribute that stands for a public name of a package, looked up when it is read."""
+
+    def __init__(self, package: str, name: str) -> None:
+        self._package, self._name = package, name
+
+    def __get__(self, instance: object, owner: type) -> object:
+        return getattr(importlib.import_module(self._package), self._name)

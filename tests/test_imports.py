@@ -29,6 +29,15 @@ def test_the_framework_knows_no_scheme_and_no_problem():
     assert not packages_used_by("opframe") & {"schemes", "problems"}
 
 
+def test_each_layer_of_the_framework_imports_only_those_below_it():
+    layers = ["compiled", "space", "core", "results", "marching"]
+    above = [*layers, "testing", "studies", "cli"]
+    for layer in layers:
+        above.remove(layer)
+        used = {module.split(".")[1] for module, _ in imports(f"opframe/{layer}") if "." in module}
+        assert not used & {*above}, layer
+
+
 def test_schemes_use_only_what_a_stranger_could():
     assert "problems" not in packages_used_by("schemes")
     used = {pair for pair in imports("schemes") if pair[0].startswith("opframe")}

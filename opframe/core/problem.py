@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
@@ -12,8 +12,8 @@ from opframe.core.operator import Operator
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.errors import require
+from opframe.lazy import Deferred
 from opframe.parameters import check_fields
-from opframe.results.solution import Solution
 from opframe.space.data import Data, check_call
 from opframe.space.edges import Edge
 from opframe.space.grid import Grid
@@ -85,8 +85,8 @@ class Problem(ABC):
     quantity: ClassVar[str] = "u"
     """The name of the unknown, in reports and plots."""
     reference_name: ClassVar[str] = "the exact solution"
-    solution_class: ClassVar[type[Solution]] = Solution
-    """A subclass can add queries and stored arrays in the problem's own terms."""
+    solution_class: ClassVar[Any] = Deferred("opframe", "Solution")
+    """`Solution`, or a subclass of it that adds queries and stored arrays in the problem's own terms."""
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -100,7 +100,8 @@ def solve(
         "splitting": describe(settings.splitting),
         "nodes": list(grid.shape),
     }
-    return (source.solution_class if source else Solution)(
+    kind: type[Solution] = (source or Problem).solution_class
+    return kind(
         grid=grid,
         times=clock[list(slots)],
         values=values,

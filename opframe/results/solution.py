@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opframe.arrays import Array
+from opframe.core.problem import Problem
 from opframe.errors import InputError, SchemeWarning, require
 from opframe.files import PathLike
 from opframe.results.interpolation import interpolate
@@ -18,8 +19,6 @@ from opframe.space.metzler import MetzlerReport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from opframe.core.problem import Problem
 
 Outside = Literal["raise", "nan"]
 
@@ -52,7 +51,7 @@ class Solution:
     settings: Mapping[str, Any]
     """The problem's name and parameters, and the `Settings` that were used."""
     seconds: float
-    problem: "Problem | None" = None
+    problem: Problem | None = None
     _stored: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:

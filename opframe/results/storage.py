@@ -81,7 +81,8 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
     times, values = arrays.pop("times"), arrays.pop("values")
     require(values.shape == (times.size, *grid.shape), "its values do not fit its grid and times")
     node = report.pop("worst_node")
-    return (problem.solution_class if problem else Solution)(
+    kind: type[Solution] = (problem or Problem).solution_class
+    return kind(
         grid=grid,
         times=times,
         values=values,
