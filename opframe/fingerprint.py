@@ -21,6 +21,8 @@ import numpy as np
 
 Names = tuple[str, ...]
 
+_WRITTEN_IN_PYTHON = 1 << 9  # The flag of a type that was made at run time.
+
 
 def fingerprint(
     *values: object,
@@ -79,7 +81,8 @@ class _Walk:
                 return value.__name__
             return {name: getattr(value, name) for name in names if hasattr(value, name)}
         home, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
-        named = isinstance(home, str) and isinstance(name, str)
+        # Numba copies and pickles its functions whole, wherever they come from.
+        named = isinstance(home, str) and isinstance(name, str) and not hasattr(value, "py_func")
         if named and self._by_name(str(home)) and _is_at(str(home), str(name), value):
             return home, name
         if isinstance(value, FunctionType):
@@ -130,7 +133,7 @@ def _is_at(module: str, name: str, value: object) -> bool:
     for part in name.split("."):
         found = getattr(found, part, None)
     # Some of Python's own types, such as that of a function, are not where they claim to be.
-    return found is value or (isinstance(value, type) and module == "builtins")
+    return found is value or (isinstance(value, type) and not value.__flags__ & _WRITTEN_IN_PYTHON)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -8,21 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _SPELLINGS = {
-    **dict.fromkeys("−–—", "-"),
-    **dict.fromkeys("′‘’", "'"),
-    **dict.fromkeys("“”", '"'),
-    **{
-        "×": "x",
-        "·": "*",
-        "²": "^2",
-        "³": "^3",
-        "⋯": "...",
-        "∇": "nabla ",
-        "√": " sqrt ",
-        "∞": "inf",
-        "∂": "d",
-    },
-    **{"≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "±": "+-", "‖": "||", "→": "->", "←": "<-"},
+    **dict(zip("−–—′‘’“”×·≈∂", "---'''\"\"x*~d", strict=True)),
+    **{"²": "^2", "³": "^3", "⋯": "...", "∇": "nabla ", "√": " sqrt ", "∞": "inf", "‖": "||"},
+    **{"≤": "<=", "≥": ">=", "≠": "!=", "±": "+-", "→": "->", "←": "<-"},
 }
 _SPELL_OUT = "opframe.spell_out"
 

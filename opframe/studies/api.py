@@ -2,15 +2,15 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from opframe.compiled.threads import thread_count
-from opframe.errors import InputError, require
+from opframe.errors import require
 from opframe.files import PathLike
 from opframe.studies import document
 from opframe.studies.cluster import run_on_cluster
@@ -19,8 +19,8 @@ from opframe.studies.sandbox import Json, Sandbox, run_locally
 from opframe.studies.sections import load_extras
 from opframe.studies.sources import file_digest
 from opframe.studies.store import Store
-from opframe.studies.study import Study, interpret
-from opframe.studies.table import tabulate
+from opframe.studies.study import Study, at, interpret
+from opframe.studies.table import as_csv, tabulate
 
 _log = logging.getLogger("opframe")
 
@@ -30,17 +30,30 @@ def ablate(
     out: PathLike,
     *,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     max_runs: int = 100_000,
     retry: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> pd.DataFrame:
     """Run a study, write its reports to the folder ``out``, and return a row for each run.
 
-    ``study`` is a TOML file, the name of a registered study, or a dict laid out like the file.
-    Runs that ``out`` already holds are not repeated, except failed ones with ``retry``. They
-    happen in ``workers`` local processes, by default one per core, or on the Dask cluster at the
-    address ``scheduler``. ``progress`` is called with the numbers of finished runs and of all.
+    Parameters
+    ----------
+    study : path, str or dict
+        A TOML file, the name of a registered study, or a dict laid out like the file. In a dict, a
+        class or an instance can stand wherever a name can, even one from a notebook cell.
+    out : path
+        The folder for the results. Runs that it already holds are not repeated.
+    workers : int, optional
+        The number of local processes; by default one per core.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on instead: its scheduler's address, or a client of it.
+    max_runs : int
+        A study of more runs than this is refused.
+    retry : bool
+        Whether to run again what failed last time.
+    progress : callable, optional
+        Called with the numbers of finished runs and of all runs.
     """
     require(
         workers is None or scheduler is None,
@@ -52,19 +65,20 @@ def ablate(
         f"workers must be a whole number ≥ 1, not {workers!r}",
     )
     source, store = document.read(study), Store(out)
-    with _named(source.name):
+    with at(source.name):
         meaning = interpret(source)
         plan = Plan(meaning, meaning.cases(max_runs), source.folder)
-        extras = load_extras(meaning.extras, source.folder)
+        with at("extras"):
+            extras = load_extras(meaning.extras, source.folder)
     with closing(Sandbox(plan.setup)) as first:
-        with _named(source.name):
-            plan.resolve(first)
+        with at(source.name):
+            plan.resolve(first, here=scheduler is None)
         with store.claim():
             store.begin(_manifest(meaning, plan))
             jobs = _outstanding(plan, store, meaning.time_limit, retry)
             finish = _keeper(plan, store, meaning.time_limit, len(jobs), progress)
             try:
-                if jobs and scheduler:
+                if jobs and scheduler is not None:
                     first.close()
                     run_on_cluster(jobs, scheduler, plan.setup, meaning.time_limit, finish)
                 elif jobs:
@@ -75,9 +89,11 @@ def ablate(
                 _log.info("the finished runs are stored; the same command resumes the study")
                 raise
 
+            results = tabulate(store)
+            store.publish({"results.csv": as_csv(results)})  # Safe, whatever becomes of the report.
+
             from opframe.studies.report import render  # Matplotlib is slow to import.
 
-            results = tabulate(store)
             store.publish(render(store.manifest(), results, extras))
     return results
 
@@ -85,14 +101,6 @@ def ablate(
 def load_results(out: PathLike) -> pd.DataFrame:
     """What `ablate` returned for the folder ``out``. Unfinished runs have the status pending."""
     return tabulate(Store(out))
-
-
-@contextmanager
-def _named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
 
 
 def _manifest(study: Study, plan: Plan) -> Json:

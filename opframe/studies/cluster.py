@@ -4,6 +4,7 @@ Each task hands its run to a `Sandbox`, as a local study does. So a run that han
 no Dask worker, and is held to the same time limit and thread caps.
 """
 
+import asyncio
 import logging
 import threading
 import uuid
@@ -13,7 +14,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from opframe.errors import InputError, OpframeError
+from opframe.errors import InputError, OpframeError, require
 from opframe.studies.sandbox import Abandoned, Json, Sandbox
 from opframe.studies.sources import package_digest
 
@@ -27,7 +28,7 @@ _lock = threading.Lock()
 
 def run_on_cluster(
     jobs: Sequence[Json],
-    address: str,
+    scheduler: Any,
     setup: Json,
     limit: float,
     finish: Callable[[Json, Json], None],
@@ -36,41 +37,55 @@ def run_on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask Distributed, in opframe's extra 'cluster'"
-        ) from None
+        raise InputError("a scheduler needs Dask, in opframe's extra 'cluster'") from None
+    # A client of our own, even beside the caller's: closing it ends the runs that are left.
+    theirs = isinstance(scheduler, distributed.Client)
+    require(not theirs or scheduler.scheduler, "the Dask client is closed")
+    address = scheduler.scheduler.address if theirs else scheduler
+    security = scheduler.security if theirs else None
     try:
-        client = distributed.Client(address, set_as_default=False, timeout=15)
-    except (OSError, ValueError) as error:
+        client = distributed.Client(address, security=security, set_as_default=False, timeout=15)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-
-    study, waiting, running = uuid.uuid4().hex, iter(jobs), dict[Any, Json]()
+    study = uuid.uuid4().hex
     with client:
+        for job, result in _results(
+            client, address, (_Parcel(study, setup, j, limit) for j in jobs)
+        ):
+            finish(job, result)
+
+
+def _results(
+    client: Any, address: object, parcels: Iterator["_Parcel"]
+) -> Iterator[tuple[Json, Json]]:
+    import distributed
+
+    running: dict[Any, Json] = {}
+    finished = distributed.as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for parcel in islice(parcels, count):
+            future = client.submit(_task, parcel, key=f"opframe-{parcel.study}{parcel.job['key']}")
+            running[future] = parcel.job
+            finished.add(future)
+
+    try:
         if not client.nthreads():
             logging.getLogger("opframe").info(f"waiting for a worker to join {address}")
-        finished = distributed.as_completed(loop=client.loop)
-
-        def submit(count: int) -> None:
-            for job in islice(waiting, count):
-                key = f"opframe-{study}{job['key']}"
-                future = client.submit(_task, _Parcel(study, setup, job, limit), key=key)
-                running[future] = job
-                finished.add(future)
-
         submit(_IN_FLIGHT)
         for future in finished:
             try:
                 result = future.result()
             except distributed.KilledWorker:
                 result = {"status": "crashed", "reason": "each Dask worker that took it died"}
-            except (CancelledError, OSError) as error:
-                message = f"lost the scheduler at {address}; the same command resumes the study"
-                raise OpframeError(message) from error
-            except Exception as error:
-                raise OpframeError(f"a Dask worker cannot take runs: {error}") from error
-            finish(running.pop(future), result)
+            yield running.pop(future), result
             future.release()
             submit(1)
+    except (Exception, asyncio.CancelledError) as error:
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise OpframeError(f"a Dask worker cannot take runs: {error}") from error
+        message = f"lost the scheduler at {address}; the same command resumes the study"
+        raise OpframeError(message) from error
 
 
 class _Parcel:

@@ -4,7 +4,9 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from importlib.metadata import entry_points
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +14,10 @@ import numpy as np
 
 from opframe.errors import InputError, require, unknown
 from opframe.files import PathLike
+from opframe.registry import KINDS, MOST_NESTING, describe
+
+_MOST_BYTES = 1_000_000
+_MOST_VALUES = 1_000_000
 
 
 class Document(NamedTuple):
@@ -21,17 +27,38 @@ class Document(NamedTuple):
     content: dict[str, Any]
 
 
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A scheme, a class or a function that a dict gives in place of a name."""
+
+    value: Any
+
+    def __repr__(self) -> str:
+        return self.value.__name__ if isinstance(self.value, type) else describe(self.value)
+
+
 def read(study: PathLike | Mapping[str, Any]) -> Document:
     if isinstance(study, Mapping):
-        return Document("study", Path.cwd(), _plain(study))
+        return Document("study", Path.cwd(), _plain(study, "study", {}))
     path = _locate(study)
     try:
-        content = tomllib.loads(_decode(path.read_bytes()))
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+        require(len(data) <= _MOST_BYTES, f"it is over the limit of {_MOST_BYTES:,} bytes")
+        text = _decode(data)
+        # The parser's time and memory go as the square of the parts in a dotted key.
+        dotted = re.search(
+            r"""(\.[ \t]*+([\w-]++|"(\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){200}""", text
+        )
+        require(not dotted, f"it nests deeper than the limit of {MOST_NESTING}")
+        content = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (tomllib.TOMLDecodeError, InputError) as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}") from error
-    return Document(path.name, path.resolve().parent, content)
+    except RecursionError:
+        raise InputError(f"{path.name}: it nests deeper than the limit of {MOST_NESTING}") from None
+    except ValueError as error:
+        raise InputError(f"{path.name} is not valid TOML for a study: {error}") from error
+    return Document(path.name, path.resolve().parent, _plain(content, path.name, {}))
 
 
 def _locate(study: PathLike) -> Path:
@@ -56,12 +83,18 @@ def _decode(data: bytes) -> str:
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
 
 
-def _plain(value: Any) -> Any:
-    """A Python study in the types that TOML would give."""
+def _plain(value: Any, name: str, objects: dict[int, Given], depth: int = 0) -> Any:
+    """A study in the types that TOML would give, with one `Given` for each object."""
+    require(depth <= MOST_NESTING, f"{name}: it nests deeper than the limit of {MOST_NESTING}")
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        value = value.tolist()
+    if isinstance(value, tuple(KINDS)) or callable(value):
+        return objects.setdefault(id(value), Given(value))
     if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): _plain(each, name, objects, depth + 1) for key, each in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
-        return [_plain(each) for each in value]
+        items = list(islice(value, _MOST_VALUES + 1))
+        require(len(items) <= _MOST_VALUES, f"{name}: a list has over {_MOST_VALUES:,} values")
+        return [_plain(each, name, objects, depth + 1) for each in items]
+    require(type(value) is not int or abs(value) < 2**63, f"{name}: an integer has over 63 bits")
     return value

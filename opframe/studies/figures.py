@@ -1,4 +1,4 @@
-"""The figures of one experiment."""
+"""The figures of one experiment. They have no titles, which belong in a paper's captions."""
 
 import math
 import textwrap
@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from opframe.arrays import Array
-from opframe.studies.sections import number
+from opframe.studies.sections import Drawing, number
 from opframe.studies.table import DIRECTIONS, Direction, fineness
 from opframe.studies.verdicts import main_refinements, representatives
 
@@ -21,23 +21,23 @@ _MARKERS = "os^Dv<>"
 _MOST_LINES = 16
 _MOST_BARS = 40
 _MOST_PROBLEMS = 8
-_WIDTH = 5.4
+_WIDTH = 4.75  # Inches: the text width of LaTeX's `article`.
+_WORK = {"seconds": ("work", "seconds, without compilation")}
+"""The measures of work, each with the name of its figure and the label of its axis."""
 
 
-def draw(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
-    """Figures by name. Each problem gets its own, if each has schemes to compare."""
+def draw(runs: pd.DataFrame) -> Iterator[Drawing]:
+    """Each problem gets its own figures, if each has schemes to compare."""
     schemes = runs.groupby("problem", sort=False)["scheme"].nunique()
-    apart = 1 < len(schemes) <= _MOST_PROBLEMS and schemes.min() > 1
-    for problem in schemes.index if apart else [""]:
-        own = runs[runs["problem"] == problem] if apart else runs
-        for name, figure in _figures(own):
-            if apart:
-                title = figure.get_suptitle()
-                figure.suptitle(f"{title}\n{_short(problem)}", fontsize=11, parse_math=False)
-            yield f"{problem} {name}".strip(), figure
+    if not (1 < len(schemes) <= _MOST_PROBLEMS and schemes.min() > 1):
+        yield from _figures(runs)
+        return
+    for problem, own in runs.groupby("problem", sort=False):
+        for name, caption, figure in _figures(own):
+            yield Drawing(f"{problem} {name}", f"{problem}: {caption}", figure)
 
 
-def _figures(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def _figures(runs: pd.DataFrame) -> Iterator[Drawing]:
     measured = runs[(runs["max_error"] > 0) & np.isfinite(runs["max_error"])]
     if measured.empty:
         return
@@ -45,16 +45,21 @@ def _figures(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     for direction in DIRECTIONS:
         if series := main_refinements(measured, direction):
             refined = True
-            yield direction, _convergence(series, direction, schemes)
+            figure = _convergence(series, direction, schemes)
+            yield Drawing(direction, f"Convergence in {direction}.", figure)
     if not refined:
-        yield "errors", _bars(representatives(runs))
-    yield "work", _work(measured, schemes)
+        yield Drawing("errors", "Error by scheme.", _bars(representatives(runs)))
+    for column, (name, label) in _WORK.items():
+        counted = measured[measured[column].fillna(0) > 0]
+        if not counted.empty and (refined or column == "seconds"):
+            figure = _work(counted, column, label, schemes)
+            yield Drawing(name, f"Precision against work in {column}.", figure)
 
 
 def _convergence(
     series: Mapping[str, pd.DataFrame], direction: Direction, schemes: list[str]
 ) -> Figure:
-    axes = _axes(f"Convergence in {direction}", "steps" if direction == "time" else "nodes")
+    axes = _axes("steps" if direction == "time" else "nodes")
     ticks: dict[float, str] = {}
     for scheme, runs in list(series.items())[:_MOST_LINES]:
         counts, order = fineness(runs, direction), runs[f"order_in_{direction}"].iloc[0]
@@ -62,9 +67,12 @@ def _convergence(
         _line(axes, counts, runs["max_error"].to_numpy(), schemes.index(scheme), label)
         names = runs["steps"].astype(str) if direction == "time" else runs["nodes"]
         ticks |= zip(counts, (name.replace("x", "×") for name in names), strict=True)
-    marks = sorted(ticks)[:: math.ceil(len(ticks) / 6)]
-    axes.set_xticks(marks, [ticks[mark] for mark in marks])
-    axes.set_xticks([], minor=True)
+    if direction == "space" or len(ticks) <= max(map(len, series.values())):
+        marks = sorted(ticks)[:: math.ceil(len(ticks) / 6)]
+        axes.set_xticks(marks, [ticks[mark] for mark in marks])
+        axes.set_xticks([], minor=True)
+    else:  # Each scheme chose its own steps.
+        _powers_of_ten(axes.xaxis)
     _slopes(axes, [runs[f"order_in_{direction}"].iloc[0] for runs in series.values()])
     return _legend(axes, len(series), "Scheme: fitted order")
 
@@ -87,43 +95,45 @@ def _slopes(axes: Axes, orders: list[float]) -> None:
         )
 
 
-def _work(runs: pd.DataFrame, schemes: list[str]) -> Figure:
-    axes = _axes("Work against precision", "seconds, warm")
-    for index, scheme in enumerate(schemes[:_MOST_LINES]):
-        own = runs[runs["scheme"] == scheme].sort_values("seconds")
-        # The line joins the runs that no other run of the scheme beats in both time and error.
-        best = own[own["max_error"] <= own["max_error"].cummin()]
-        _line(axes, best["seconds"].to_numpy(), best["max_error"].to_numpy(), index, _short(scheme))
-        axes.plot(own["seconds"], own["max_error"], **_style(index), linestyle="", alpha=0.4)
-    _readable(axes.xaxis, axes.get_xlim(), "g")
-    return _legend(axes, len(schemes))
+def _work(runs: pd.DataFrame, column: str, label: str, schemes: list[str]) -> Figure:
+    axes, faded = _axes(label), False
+    groups = runs.groupby("scheme", sort=False)
+    for scheme, own in list(groups)[:_MOST_LINES]:
+        index, own = schemes.index(str(scheme)), own.sort_values([column, "max_error"])
+        work, error = own[column].to_numpy(float), own["max_error"].to_numpy()
+        best = error <= np.minimum.accumulate(error)
+        _line(axes, work[best], error[best], index, _short(str(scheme)))
+        axes.plot(work[~best], error[~best], **_style(index), linestyle="", alpha=0.5)
+        faded |= not best.all()
+    _powers_of_ten(axes.xaxis)
+    note = "Faded: the same scheme did better with less work" if faded else ""
+    return _legend(axes, groups.ngroups, note)
 
 
 def _bars(runs: pd.DataFrame) -> Figure:
     shown = runs.head(_MOST_BARS)
-    names = [textwrap.fill(_short(str(name)), 32) for name in shown.index]
-    figure = Figure(figsize=(_WIDTH, max(3, 1.2 + 0.36 * len(shown))), layout="constrained")
-    axes = figure.add_subplot(xscale="log", xlabel="max error")
-    figure.suptitle("Error by scheme" + _of(len(shown), len(runs)), fontsize=11)
+    names = [textwrap.fill(_short(str(name)), 28) for name in shown.index]
+    figure = Figure(figsize=(_WIDTH, max(2, 0.8 + 0.36 * len(shown))), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="max error" + _of(len(shown), len(runs)))
     errors = shown["max_error"].where((shown["max_error"] > 0) & np.isfinite(shown["max_error"]))
     low, high = np.nan_to_num([errors.min(), errors.max()], nan=1.0)
-    axes.set(xlim=(low / 4, high * max(3, (4 * high / low) ** 0.3)), ylim=(len(shown) - 0.4, -0.6))
+    axes.set(xlim=(low / 4, high * max(5, (4 * high / low) ** 0.4)), ylim=(len(shown) - 0.4, -0.6))
     axes.barh(range(len(shown)), errors.fillna(0), height=0.6, color=_COLOURS[0])
     for place, (error, run) in enumerate(zip(errors, shown.itertuples(), strict=True)):
-        ok = run.status == "ok"
-        text, colour = (number(run.max_error, ".1e"), "0.2") if ok else (run.status, "#b3261e")
+        digits, _, power = number(run.max_error, ".1e").partition("e")
+        text = rf"${digits}{{\times}}10^{{{power}}}$" if power else digits
+        text, colour = (text, "0.2") if run.status == "ok" else (str(run.status), "#b3261e")
         x = low / 4 if math.isnan(error) else error
         axes.text(x, place, f" {text}", color=colour, fontsize=9, va="center")
     axes.set_yticks(range(len(shown)), names, fontsize=9, parse_math=False)
-    _readable(axes.xaxis, axes.get_xlim(), ".0e")
     axes.spines[["top", "right"]].set_visible(False)
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     return figure
 
 
-def _axes(title: str, across: str) -> Axes:
+def _axes(across: str) -> Axes:
     figure = Figure(layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel=across, ylabel="max error")
-    figure.suptitle(title, fontsize=11)
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)
     return axes
@@ -142,11 +152,11 @@ def _line(axes: Axes, x: Array, y: Array, index: int, label: str) -> None:
 
 
 def _legend(axes: Axes, count: int, title: str = "") -> Figure:
-    _readable(axes.yaxis, axes.get_ylim(), ".0e")
+    _powers_of_ten(axes.yaxis)
     figure, labels = axes.figure, axes.get_legend_handles_labels()[1]
     assert isinstance(figure, Figure)
-    columns = 2 if max(map(len, labels)) <= 34 else 1
-    figure.set_size_inches(_WIDTH, 3.9 + 0.19 * math.ceil(len(labels) / columns))
+    columns = 2 if max(map(len, labels)) <= 28 else 1
+    figure.set_size_inches(_WIDTH, 3.4 + 0.19 * math.ceil(len(labels) / columns))
     legend = figure.legend(
         loc="outside lower center",
         ncols=columns,
@@ -162,13 +172,20 @@ def _legend(axes: Axes, count: int, title: str = "") -> Figure:
     return figure
 
 
-def _readable(axis: Any, limits: tuple[float, float], form: str) -> None:
+def _powers_of_ten(axis: Any) -> None:
     """Enough labelled ticks, however few decades a logarithmic axis spans."""
-    decades = math.log10(limits[1] / limits[0])
-    if decades > 0.5:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,)))
-        axis.set_minor_formatter(NullFormatter())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(float(value), form)))
+    low, high = axis.get_view_interval()
+    if (decades := math.log10(high / low)) > 0.5:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,)))
+        axis.set_major_formatter(
+            ticker.LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
+        )
+        axis.set_minor_formatter(ticker.NullFormatter())
+    else:  # Matplotlib would crowd the axis with long labels.
+        axis.set_major_locator(ticker.MaxNLocator(4))
+        axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False, useMathText=True))
+        axis.get_major_formatter().set_powerlimits((-1, 3))
+        axis.set_minor_locator(ticker.NullLocator())
 
 
 def _short(name: str) -> str:

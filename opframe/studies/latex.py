@@ -1,113 +1,163 @@
-"""A report's tables in LaTeX that needs no package."""
+"""A report's tables in LaTeX that needs no package, and fits the text width of ``article``."""
 
 import re
+import string
 import textwrap
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from opframe.studies.sections import Cell, Section, Table
 
-_GREEK = dict(
+_SYMBOLS = dict(
     zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ×·≥≤≈≠∝√∞±‖→←∂∇",
         "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "  # noqa: SIM905
-        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega times "
+        "cdot ge le approx ne propto surd infty pm | to gets partial nabla".split(),
         strict=True,
     )
 )
-_SYMBOLS = {"×": "times", "≥": "ge", "≤": "le", "√": "surd", "∞": "infty", "±": "pm", "‖": "|"}
+_LETTERS = dict(zip("ßøØæÆœŒłŁı", "ss o O ae AE oe OE l L i".split(), strict=True))  # noqa: SIM905
 _ESCAPES = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    # After a line break, LaTeX would take these for its options.
-    **{character: f"{{{character}}}" for character in "[]*"},
+    **{character: f"\\{character}" for character in "#%&_"},
+    # After a line break, LaTeX would take the first three for its options.
+    **{character: f"{{{character}}}" for character in "[]*`"},
     **{character: f"${character}$" for character in "<>|"},
-    **{character: f"$\\{name}$" for character, name in (_GREEK | _SYMBOLS).items()},
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    '"': r"\texttt{\char34}",
-    "`": "{`}",
-    "-": "-{}",
-    "–": "--{}",
-    "−": "$-$",
-    "²": "$^2$",
-    "…": r"\ldots{}",
+    **{character: f"$\\{name}$" for character, name in (_SYMBOLS | {"{": "{", "}": "}"}).items()},
+    **{character: f"{{\\{name}}}" for character, name in _LETTERS.items()},
+    **{"\\": r"$\backslash$", "$": r"$\mathdollar$", "^": r"\^{}", "~": r"\~{}", "°": r"$^\circ$"},
+    **{'"': r"\texttt{\char34}", "“": "``", "”": "''", "‘": "{`}", "’": "'", "′": "$'$", "⁄": "/"},
+    **{"-": "-{}", "–": "--{}", "—": "---{}", "−": "$-$"},
+    **{
+        "đ": "d",
+        "Đ": "D",
+        "ð": "dh",
+        "Ð": "Dh",
+        "þ": "th",
+        "Þ": "Th",
+    },  # The standard fonts lack them.
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-_PAGE = 40  # Rows; a tabular cannot break across pages.
+_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327"
+_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvdcc", strict=True))
+_HELD = {None: "", True: r" $\surd$", False: r" $\times$"}
+_TABULAR = r"""\smallskip\noindent\begin{tabular*}{\linewidth}{@{\extracolsep{\fill}}%s@{}}
+\hline\noalign{\smallskip}
+%s \\ \hline\noalign{\smallskip}
+%s\hline\end{tabular*}\par\smallskip"""
+
+# Widths are in points at \footnotesize. A table is measured here, since no package is at hand.
+_WIDTHS = {
+    **dict.fromkeys(string.printable, 7.1),
+    **dict.fromkeys(string.ascii_lowercase.replace("m", "").replace("w", ""), 4.75),
+    **dict.fromkeys(string.digits + "/", 4.25),
+    **dict.fromkeys(" .,:;()-'fijlrst", 3.4),
+    **dict.fromkeys("MW", 8.8),
+    **dict.fromkeys("ðÐÞ", 11.5),
+}
+_LINE = 345  # The text width of `article`.
+_GAP = 7  # Between columns.
+_WORDS = 115  # A column of names wraps at this width.
+_PAGE = 34  # Lines in one tabular, which cannot break across pages.
 _LONGEST = 300  # Characters in a cell.
 
 
-def tables(sections: Iterable[Section]) -> str:
-    blocks = [
-        _tabular(section.title, section.table, section.table.rows[start : start + _PAGE])
-        for section in sections
-        if section.table
-        for start in range(0, len(section.table.rows), _PAGE)
-    ]
-    return "\n\\bigskip\n\n".join(blocks)
+def tables(sections: Sequence[Section], key: Mapping[str, str]) -> str:
+    """Each table, in as many pieces as the page needs, with its notes; and then the key."""
+    blocks = []
+    for section in sections:
+        if section.table and section.table.header and section.table.rows:
+            blocks.append(rf"\noindent\textbf{{{_prose(section.title[:_LONGEST])}}}\par\nobreak")
+            blocks += _tabulars(section.table)
+            blocks.append(
+                rf"\nobreak\noindent {_prose(f'{section.text} {section.note}')}\par\bigskip"
+            )
+    meanings = (rf"\textit{{{_prose(term)}.}} {_prose(text)}" for term, text in key.items())
+    blocks.append(rf"\noindent{_HELD[True]} held;{_HELD[False]} did not hold. {' '.join(meanings)}")
+    start = r"{\par\footnotesize\raggedright\renewcommand{\arraystretch}{1.25}"
+    return "\n".join([start + rf"\setlength{{\tabcolsep}}{{{_GAP / 2}pt}}", *blocks, "\\par}\n"])
 
 
 def escape(text: str) -> str:
     """Text that prints as itself. A character that the standard fonts lack prints as its code."""
-    return "".join(map(_character, " ".join(text.split())))
+    return "".join(map(_character, unicodedata.normalize("NFC", text)))
 
 
 def _character(character: str) -> str:
-    if character in _ESCAPES:
-        return _ESCAPES[character]
-    if " " <= character <= "~":
-        return character
-    letter, *marks = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
+    if character in _ESCAPES or " " <= character <= "~":
+        return _ESCAPES.get(character, character)
+    plain = unicodedata.normalize("NFKD", character)
+    if plain == character:
+        return f"{{[}}U+{ord(character):04X}{{]}}"
+    bare = "".join(_character(each) for each in plain if not unicodedata.combining(each))
+    if accent := _ACCENTS.get(plain[1:2]) if bare.isalpha() else None:
+        return f"\\{accent}{{{bare}}}"
+    script = {"<super>": "^", "<sub>": "_"}.get(
+        unicodedata.decomposition(character).partition(" ")[0]
+    )
+    return rf"${script}{{\mbox{{\tiny {bare}}}}}$" if script else bare
 
 
-def _tabular(title: str, table: Table, rows: list[list[Cell]]) -> str:
-    widths = [max(len(row[k].text) for row in rows) for k in range(len(table.header))]
-    shapes = [
-        "r" if k not in table.words else "l" if width <= 22 else "p{3.6cm}"
-        for k, width in enumerate(widths)
-    ]
-    header = [
-        rf"\shortstack[{'l' if k in table.words else 'r'}]{{{_two_lines(name)}}}"
-        for k, name in enumerate(table.header)
-    ]
-    body = [
-        [("\\raggedright " if shape[0] == "p" else "") + _cell(cell) for cell, shape in pairs]
-        for pairs in (zip(row, shapes, strict=True) for row in rows)
-    ]
-    lines = [
-        r"\noindent{\scriptsize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.25}%",
-        rf"\begin{{tabular}}{{{''.join(shapes)}}}",
-        rf"\multicolumn{{{len(shapes)}}}{{l}}{{\textbf{{{escape(title[:_LONGEST])}}}}} \\[2pt]",
-        r"\hline",
-        " & ".join(header) + r" \\",
-        r"\hline",
-        *(" & ".join(cells) + r" \tabularnewline" for cells in body),
-        r"\hline",
-        r"\end{tabular}}",
-    ]
-    return "\n".join(lines) + "\n"
+def _tabulars(table: Table) -> Iterator[str]:
+    """Columns that do not fit go to a further tabular, which repeats the first."""
+    columns = [_column(table, k) for k in range(len(table.header))]
+    groups = [columns[:1]]
+    for column in columns[1:]:
+        if sum(each.width + _GAP for each in groups[-1]) + column.width > _LINE:
+            groups.append(columns[:1])
+        groups[-1].append(column)
+    for group in groups:
+        _, shapes, heads, cells, heights = zip(*group, strict=True)
+        pages, used = [""], 0
+        for row, height in zip(zip(*cells, strict=True), np.max(heights, axis=0), strict=True):
+            if (used := used + height) > _PAGE:
+                pages, used = [*pages, ""], height
+            pages[-1] += " & ".join(row) + " \\tabularnewline\n"
+        yield from (_TABULAR % ("".join(shapes), " & ".join(heads), rows) for rows in pages)
 
 
-def _two_lines(name: str) -> str:
-    words = name.split(" ")
-    half = (len(words) + 1) // 2
-    return r"\\".join(rf"\strut {escape(' '.join(each))}" for each in (words[:half], words[half:]))
+class _Column(NamedTuple):
+    width: float
+    shape: str
+    head: str
+    cells: list[str]
+    heights: list[int]
+    """In lines."""
+
+
+def _column(table: Table, k: int) -> _Column:
+    head, cells = textwrap.wrap(table.header[k][:_LONGEST], 10), [row[k] for row in table.rows]
+    needs = [_width(cell.text[:_LONGEST] + " M" * (cell.held is not None)) for cell in cells]
+    wraps, side = max(needs) > _WORDS, "l" if k in table.words else "r"
+    return _Column(
+        max([min(max(needs), _WORDS), *map(_width, head)]),
+        f"p{{{_WORDS}pt}}" if wraps else side,
+        rf"\shortstack[{side}]{{" + r"\\".join(rf"\strut {escape(line)}" for line in head) + "}",
+        [r"\raggedright " * wraps + _cell(cell) for cell in cells],
+        [1 + int(need // _WORDS) for need in needs],
+    )
+
+
+def _width(text: str) -> float:
+    """No less than the text takes."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\d)e(?=-?\d)", ".10", text))
+    shown = (each for each in letters if not unicodedata.combining(each))
+    return sum(_WIDTHS.get(each, 9 if each in _ESCAPES else 50) for each in shown)
 
 
 def _cell(cell: Cell) -> str:
-    if power := re.fullmatch(r"(-?[0-9.]+)e(-?[0-9]+)", cell.text):
-        text = rf"${power[1]}{{\cdot}}10^{{{power[2]}}}$"
-    elif re.fullmatch(r"-[0-9.]+", cell.text):
-        text = f"${cell.text}$"
-    else:
-        # Specs are long words, which may have to break.
-        words = (textwrap.wrap(word, 12) for word in cell.text[:_LONGEST].split())
-        text = " ".join(
-            (r"\allowbreak{}" if len(pieces) > 2 else "").join(map(escape, pieces))
-            for pieces in words
-        )
-    return text + {None: "", True: r" $\surd$", False: r" $\times$"}[cell.held]
+    if number := re.fullmatch(r"(-?[0-9.]{1,20})(?:e(-?[0-9]{1,3}))?", cell.text):
+        power = rf"{{\cdot}}10^{{{number[2]}}}" if number[2] else ""
+        return f"${number[1]}{power}${_HELD[cell.held]}"
+    return _prose(cell.text[:_LONGEST]) + _HELD[cell.held]
+
+
+def _prose(text: str) -> str:
+    """Text that can break anywhere in a word too long for a column, as a scheme's name can be."""
+    words = unicodedata.normalize("NFC", text).split()
+    return " ".join(
+        escape(word) if _width(word) <= _WORDS else r"\penalty50{}".join(map(escape, word))
+        for word in words
+    )

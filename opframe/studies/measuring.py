@@ -15,16 +15,16 @@ from numba.core import event
 
 from opframe.arrays import Array
 from opframe.core.problem import Problem
-from opframe.errors import DivergenceError, OpframeError, unknown
+from opframe.errors import DivergenceError, OpframeError, require, unknown
 from opframe.marching.solving import settings_for, solve
 from opframe.parameters import parameters_of, values_of
-from opframe.registry import KINDS, create, describe, find, parse
+from opframe.registry import create, describe, find, parse
 from opframe.results.solution import Solution, error_norms
-from opframe.studies.study import OPTIONS, SCHEMES
+from opframe.studies.pickling import unpack
+from opframe.studies.settings import SCHEMES, SETTINGS
 
 Json = dict[str, Any]
 
-_BASES: dict[str, Any] = {kind: base for base, kind in KINDS.items()}
 _SHORT = 2.0  # Seconds. Beside a longer solve, first imports are too small to repeat it for.
 _FROM_SUMMARY = (
     *("max_error", "l2_error", "steps", "mean_iterations", "most_iterations"),
@@ -64,21 +64,16 @@ def resolve(settings: Json) -> Json:
     with _blame("nodes"):
         full = settings_for(problem, options)
     cls: type = type(problem)
-    known = parameters_of(cls)
+    known, spec = parameters_of(cls), settings["problem"]
+    bare = isinstance(spec, str) and "(" not in spec
     return {
         "options": {
-            "stepper": describe(full.stepper),
-            "splitting": describe(full.splitting),
-            "nodes": list(full.nodes),
-            "max_iterations": int(full.max_iterations),
-            **{key: float(getattr(full, key)) for key in ("dt", "until", "tolerance")},
+            key: (float if each.column is float else _plain)(getattr(full, key))
+            for key, each in SETTINGS.items()
+            if key != "problem"
         },
         "parameters": {name: _plain(value) for name, value in values_of(problem).items()},
-        "redundant": [
-            name
-            for name, value in arguments.items()
-            if _plain(known[name][1]) == value and "(" not in settings["problem"]
-        ],
+        "redundant": [key for key in arguments if bare and _plain(known[key][1]) == arguments[key]],
         "declared_order": _plain(getattr(full.stepper, "order", None)),
         "has_reference": type(problem).reference is not Problem.reference,
     }
@@ -159,34 +154,54 @@ def _against_finer(solution: Solution, options: Json, refine: str) -> Json:
 
 def _build(settings: Json) -> tuple[Problem, Json, Json]:
     """The problem, the options of `solve`, and the problem's arguments."""
+    options: Json = {}
     arguments: dict[str, Json] = {kind: {} for kind in SCHEMES}
     keys: dict[str, dict[str, str]] = {kind: {} for kind in SCHEMES}
-    for key in settings:
-        if key not in OPTIONS:
-            kind, _, name = key.rpartition(".")
-            if (kind := kind or "problem") not in SCHEMES:
-                raise Mistake(key, str(unknown("key", key, [f"{k}.{name}" for k in SCHEMES])))
-            arguments[kind][name], keys[kind][name] = settings[key], key
-    problem = _create("problem", settings["problem"], arguments["problem"], keys["problem"])
-    options = {key: settings[key] for key in OPTIONS[1:] if key in settings}
-    for kind in SCHEMES[1:]:
-        spec = options.get(kind) or getattr(problem.defaults, kind)
-        if kind in options or arguments[kind]:
-            text = spec if isinstance(spec, str) else describe(spec)
-            options[kind] = _create(kind, text, arguments[kind], keys[kind])
+    for key, value in settings.items():
+        if isinstance(value, dict):  # A fresh copy for each run, so that none sees another's state.
+            with _blame(key):
+                value = unpack(value["pickle"])
+        kind, _, name = key.rpartition(".")
+        if key in SETTINGS:
+            options[key] = value
+        elif (kind := kind or "problem") in SCHEMES:
+            arguments[kind][name], keys[kind][name] = value, key
+        else:
+            raise Mistake(key, str(unknown("key", key, [f"{k}.{name}" for k in SCHEMES])))
+    problem = _create("problem", options.pop("problem"), arguments["problem"], keys["problem"])
+    for kind in SCHEMES:
+        if kind != "problem" and (kind in options or arguments[kind]):
+            spec = options.get(kind, getattr(problem.defaults, kind))
+            options[kind] = _create(kind, spec, arguments[kind], keys[kind])
     return problem, options, arguments["problem"]
 
 
-def _create(kind: str, spec: str, arguments: Json, keys: Mapping[str, str]) -> Any:
+def _create(kind: str, spec: Any, arguments: Json, keys: Mapping[str, str]) -> Any:
+    """A scheme from a name, a class or an instance, with ``arguments`` laid over its own."""
+    base = SCHEMES[kind]
     with _blame(kind):
-        cls: type = find(_BASES[kind], parse(spec)[0])
-        known = parameters_of(cls)
+        if isinstance(spec, base) and arguments:
+            spec, arguments = type(spec), _own_arguments(spec) | arguments
+        cls = find(base, parse(spec)[0]) if isinstance(spec, str) else spec
+        known = parameters_of(cls) if isinstance(cls, type) else arguments
     for name in arguments:
         if name not in known:
-            valid = [*known, *OPTIONS] if keys[name] == name else known
-            raise Mistake(keys[name], str(unknown(f"key for {parse(spec)[0]}", name, valid)))
+            valid = [*known, *SETTINGS] if keys[name] == name else known
+            owner = parse(spec)[0] if isinstance(spec, str) else cls.__name__
+            raise Mistake(keys[name], str(unknown(f"key for {owner}", name, valid)))
     with _blame(kind, keys):
-        return create(_BASES[kind], spec, arguments)
+        return create(base, spec, arguments)
+
+
+def _own_arguments(instance: object) -> Json:
+    cls: type = type(instance)
+    known, values = parameters_of(cls), values_of(instance)
+    require(
+        values.keys() == known.keys(),
+        f"cannot change one argument of this {cls.__name__}, which does not keep the others under "
+        "their names; make the class a dataclass",
+    )
+    return {name: value for name, value in values.items() if value is not known[name][1]}
 
 
 @contextmanager

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from opframe.errors import InputError
+from opframe.loading import FILE_MODULE
 from opframe.registry import parse
 from opframe.studies.sandbox import Json, Sandbox
+from opframe.studies.settings import SCHEMES, SETTINGS
 from opframe.studies.sources import Sources, digest
-from opframe.studies.study import OPTIONS, SCHEMES, Case, Study
+from opframe.studies.study import Case, Study, at
 
 _BATCH = 500
 _LOADING = 120.0  # Seconds allowed for importing and creating the classes of one run.
@@ -41,11 +43,15 @@ class Plan:
             "path": [os.path.abspath(each) for each in (*sys.path, *folders, str(sources.folder))],
         }
 
-    def resolve(self, sandbox: Sandbox) -> None:
-        """Have a worker create every class, so that mistakes show before anything runs."""
+    def resolve(self, sandbox: Sandbox, *, here: bool) -> None:
+        """Have a worker create every class, so that mistakes show before anything runs.
+
+        Grids are held to this machine's memory only if the runs will happen ``here``.
+        """
         rows = {}
         for start in range(0, len(self._cases), _BATCH):
-            reply = sandbox.ask({"resolve": self._settings[start : start + _BATCH]}, _LOADING)
+            batch = self._settings[start : start + _BATCH]
+            reply = sandbox.ask({"resolve": batch, "here": here}, _LOADING)
             if "reason" in reply:
                 raise InputError(f"cannot load its classes: {reply['reason']}")
             for index, answer in enumerate(reply["answers"], start):
@@ -61,16 +67,14 @@ class Plan:
         """A worker's message, with the user's files under their own names."""
         modules = self._sources.modules
         return re.sub(
-            r"_study_\w{20}",
+            FILE_MODULE + r"\w{20}",
             lambda name: Path(modules[name[0]].path).name if name[0] in modules else name[0],
             message,
         )
 
     def _portable(self, value: Any, place: str) -> Any:
-        try:
-            return self._sources.portable(value) if isinstance(value, str) else value
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from error
+        with at(place):
+            return self._sources.portable(value)
 
     def _row(self, case: Case, settings: Json, answer: Json) -> Json:
         given, options = case.settings, answer["options"]
@@ -78,16 +82,16 @@ class Plan:
         job = {"against": case.against, "refine": refine, "repeats": self._study.repeats}
         # Defaults are filled in, so that a run is the same run whether or not it spells them out.
         chosen = options | {key: given[key] for key in SCHEMES if key in given}
-        chosen |= {k: v for k, v in given.items() if k not in (*OPTIONS, *answer["redundant"])}
-        specs = [value for value in chosen.values() if isinstance(value, str)]
-        key = digest(sorted(chosen.items()), job, self._sources.digest(specs))
+        chosen |= {k: v for k, v in given.items() if k not in (*SETTINGS, *answer["redundant"])}
+        names = sorted(chosen)
+        key = digest(names, job, self._sources.digest(chosen[name] for name in names))
         self.jobs.setdefault(key, job | {"key": key, "settings": settings})
-        schemes = {kind: _spelled(kind, given, options) for kind in SCHEMES[1:]}
+        schemes = {kind: _spelled(kind, given, options) for kind in SCHEMES if kind in options}
         return {
             "experiment": case.experiment,
             "scheme": case.scheme,
             "key": key,
-            "problem": given["problem"],
+            "problem": str(given["problem"]),
             **options | schemes,
             "parameters": answer["parameters"],
             "declared_order": answer["declared_order"],
@@ -96,7 +100,7 @@ class Plan:
 
 def _spelled(kind: str, given: Json, options: Json) -> str:
     """A scheme as one spec. The worker's description would not say where a user's class is."""
-    if ":" not in given.get(kind, ""):
+    if not (isinstance(given.get(kind), str) and ":" in given[kind]):
         return str(options[kind])
     name, positional, named = parse(given[kind])
     named |= {key.partition(".")[2]: v for key, v in given.items() if key.startswith(f"{kind}.")}

@@ -1,81 +1,85 @@
-"""Every file of a report, by name."""
+"""The page, the tables and the figures of a report, by the names of their files."""
 
+import base64
 import io
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 
+import jinja2
 import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
 from opframe.studies import figures, latex, verdicts
-from opframe.studies.page import page
 from opframe.studies.sections import Extras, Section, from_extra
 from opframe.studies.store import Json
+from opframe.studies.table import PACKAGES
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
+)
 
 
 def render(manifest: Json, results: pd.DataFrame, extras: Extras | None) -> dict[str, bytes]:
-    files, illustrated = {"results.csv": _csv(results)}, []
-    # Under a user's own text.usetex, names would be run as TeX.
+    files, illustrated, faults = dict[str, bytes](), [], list[str]()
+    # Under a user's own text.usetex, names would be run as TeX. Journals refuse Type 3 fonts.
     with matplotlib.rc_context({"text.usetex": False, "pdf.fonttype": 42}):
-        sections = [*_experiments(manifest, results), *_extra_sections(extras, results)]
+        sections = list(_experiments(manifest, results))
+        with _noting(faults, "the study's extras"):
+            for extra in extras(results.copy()) if extras else ():
+                with _noting(faults, "a section of the study's extras"):
+                    sections.append(from_extra(*extra))
         for index, section in enumerate(sections, 1):
-            pictures = {}
-            for name, figure in section.figures.items():
-                stem = f"{index:02}-{_slug(section.title)}-{_slug(name)}".rstrip("-")
+            pictures = []
+            for drawing in section.drawings:
+                stem = f"{index:02}-{_slug(section.title)}-{_slug(drawing.name)}".rstrip("-")
                 while f"figures/{stem}.pdf" in files:
                     stem += "+"
-                files[f"figures/{stem}.pdf"] = _saved(figure, "pdf")
-                pictures[name] = _saved(figure, "svg"), figure.get_figwidth()
+                with _noting(faults, f"the figure {stem}"):
+                    files[f"figures/{stem}.pdf"] = _saved(drawing.figure, "pdf")
+                    svg = base64.b64encode(_saved(drawing.figure, "svg")).decode()
+                    pictures.append((drawing, svg))
             illustrated.append((section, pictures))
-    files["table.tex"] = latex.tables(sections).encode()
-    html = page(manifest["title"], manifest["description"], results, illustrated)
-    return files | {"report.html": html.encode(errors="replace")}
+    if faults:
+        illustrated.append((Section("What is missing", "\n\n".join(faults)), []))
+    used = {name: " and ".join(sorted({*results[f"{name}_version"]} - {""})) for name in PACKAGES}
+    page = _TEMPLATES.get_template("page.html").render(
+        manifest,
+        sections=illustrated,
+        counts=results["status"].value_counts(),
+        versions=", ".join(f"{name} {version}" for name, version in used.items() if version),
+        key=verdicts.KEY,
+        most_rows=verdicts.MOST_ROWS,
+    )
+    tables = latex.tables(sections, verdicts.KEY)
+    return files | {"table.tex": tables.encode(), "report.html": page.encode(errors="replace")}
 
 
 def _experiments(manifest: Json, results: pd.DataFrame) -> Iterator[Section]:
     for title, runs in results.groupby("experiment", sort=False):
         table, note = verdicts.what_held(runs)
-        yield Section(
-            str(title),
-            manifest["experiments"].get(title, ""),
-            table,
-            dict(figures.draw(runs)),
-            note,
-            verdicts.failures(runs),
-            verdicts.every_run(runs),
-        )
+        text, drawings = manifest["experiments"].get(title, ""), list(figures.draw(runs))
+        failures, listed = verdicts.failures(runs), verdicts.every_run(runs)
+        yield Section(str(title), text, table, drawings, note, failures, listed)
 
 
-def _extra_sections(extras: Extras | None, results: pd.DataFrame) -> Iterator[Section]:
+@contextmanager
+def _noting(faults: list[str], what: str) -> Iterator[None]:
+    """The runs are done, and deserve their report even if a part of it fails."""
     try:
-        for extra in extras(results.copy()) if extras else ():
-            yield from_extra(*extra)
-    except Exception as error:  # The runs are done, and deserve their report.
-        message = f"the study's extras failed: {type(error).__name__}: {error}"
-        warnings.warn(message, stacklevel=1)
-        yield Section("Missing sections", message)
-
-
-def _csv(results: pd.DataFrame) -> bytes:
-    def as_text(value: object) -> object:
-        """An apostrophe keeps a spreadsheet from running a name or a message as a formula."""
-        if not isinstance(value, str):
-            return value
-        text = re.sub(r"[\x00-\x1f]+", " ", value)
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-    words = [name for name, kind in results.dtypes.items() if kind.kind == "O"]
-    safe = results.assign(**{str(name): results[name].map(as_text) for name in words})
-    return safe.to_csv(index=False, lineterminator="\n").encode()
+        yield
+    except (Exception, SystemExit) as error:
+        faults.append(f"{what} failed: {type(error).__name__}: {error}")
+        warnings.warn(faults[-1], stacklevel=1)
 
 
 def _saved(figure: Figure, form: str) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=form, dpi=150)
+        figure.savefig(buffer, format=form, dpi=300 if form == "pdf" else 150)
     figure.set_layout_engine("none")  # The next format keeps this layout, in half the time.
     return buffer.getvalue()
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from opframe.errors import InputError, require, unknown
+from opframe.errors import require, unknown
 from opframe.loading import load_module
+from opframe.studies.document import Given
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,41 +31,50 @@ class Table(NamedTuple):
     """The columns that hold names or messages, and not numbers."""
 
 
+class Drawing(NamedTuple):
+    name: str
+    """A word or two that tell it from the section's other figures."""
+    caption: str
+    figure: "Figure"
+
+
 @dataclass
 class Section:
     title: str
     text: str
     table: Table | None = None
-    figures: dict[str, "Figure"] = field(default_factory=dict)
-    """By a word or two that tell them apart."""
+    drawings: list[Drawing] = field(default_factory=list)
     note: str = ""
     failures: Table | None = None
     runs: Table | None = None
 
 
-def load_extras(spec: str, folder: Path) -> Extras | None:
-    """The function that ``module:function`` or ``file.py:function`` names."""
-    if not spec:
-        return None
+def load_extras(spec: str | Given, folder: Path) -> Any:
+    """The function that is given, or that ``module:function`` or ``file.py:function`` names."""
+    if isinstance(spec, Given) or not spec:
+        return getattr(spec, "value", None)
     where, _, name = spec.rpartition(":")
-    require(where, f"extras: expected file.py:function or module:function, not {spec!r}")
-    try:
-        module = load_module(str(folder / where) if where.endswith(".py") else where)
-        if not callable(function := getattr(module, name, None)):
-            functions = [key for key, value in vars(module).items() if callable(value)]
-            raise unknown("function", name, functions)
-    except InputError as error:
-        raise InputError(f"extras: {error}") from error
-    return function  # type: ignore[no-any-return]
+    require(where, f"expected file.py:function or module:function, not {spec!r}")
+    module = load_module(str(folder / where) if where.endswith(".py") else where)
+    if not callable(function := getattr(module, name, None)):
+        raise unknown("function", name, [k for k, value in vars(module).items() if callable(value)])
+    return function
 
 
-def from_extra(title: str, caption: str, item: Any) -> Section:
-    if not isinstance(item, pd.DataFrame):
-        require(hasattr(item, "savefig"), f"{title!r} is neither a figure nor a DataFrame")
-        return Section(str(title), str(caption), figures={"": item})
-    rows = [[Cell(number(value)) for value in row] for row in item.itertuples(index=False)]
-    words = frozenset(k for k, kind in enumerate(item.dtypes) if kind.kind not in "iuf")
-    return Section(str(title), str(caption), Table(list(map(str, item.columns)), rows, words))
+def from_extra(title: object, caption: object, item: Any) -> Section:
+    if not isinstance(item, pd.DataFrame | pd.Series):
+        figure: Any = getattr(item, "figure", None)  # Axes have one, and a figure is its own.
+        require(hasattr(figure, "savefig"), f"{title!r} is neither a figure nor a DataFrame")
+        return Section(str(title), str(caption), drawings=[Drawing("", "", figure)])
+    frame, index = pd.DataFrame(item), item.index
+    # Row numbers say nothing. Any other index, such as the keys of groups, leads each row.
+    if any(index.names) or index.dtype.kind not in "iu":
+        frame = frame.reset_index(names=[name or "" for name in index.names], allow_duplicates=True)
+    names = (name if isinstance(name, tuple) else (name,) for name in frame.columns.tolist())
+    header = [" ".join(map(str, parts)).strip() for parts in names]
+    rows = [[Cell(number(value)) for value in row] for row in frame.itertuples(index=False)]
+    words = frozenset(k for k, kind in enumerate(frame.dtypes) if kind.kind not in "iuf")
+    return Section(str(title), str(caption), Table(header, rows, words))
 
 
 def number(value: Any, form: str = "") -> str:

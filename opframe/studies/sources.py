@@ -2,7 +2,7 @@
 
 Workers import the user's files from the snapshot and not from disk. So a result is stored under
 the digest of the code that made it, even if a file is edited meanwhile, and a worker on another
-machine needs no copy of the files.
+machine needs no copy of the files. What has no file, as in a notebook, is pickled whole.
 """
 
 import ast
@@ -12,6 +12,7 @@ import re
 import site
 import sys
 import sysconfig
+from abc import ABCMeta
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
@@ -22,8 +23,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from opframe.compiled.cache import EDITION
 from opframe.errors import InputError, require
-from opframe.registry import parse
+from opframe.loading import module_name
+from opframe.registry import KINDS, parse
+from opframe.studies.document import Given
+from opframe.studies.pickling import pack
 
 _CLASS = re.compile(r"(.+\.py|[^\W\d]\w*(?:\.\w+)*):([^\W\d]\w*)")
 
@@ -61,8 +66,15 @@ def is_local(name: str, path: str) -> bool:
     return not (installed or any(Path(path).is_relative_to(each) for each in _site_folders()))
 
 
+class _Packed(NamedTuple):
+    portable: Any
+    identity: Any
+    """The same for an equal value in another process, or in a folder that has moved."""
+    needs: set[str]
+
+
 class Sources:
-    """Gathers the modules that specs name, and the local modules that those import."""
+    """Gathers the modules that settings name or use, and the local modules that those import."""
 
     def __init__(self, folder: Path) -> None:
         importlib.invalidate_caches()
@@ -70,16 +82,17 @@ class Sources:
         self.modules: dict[str, Source] = {}
         self.packages: dict[str, str] = {}
         self._imports: dict[str, set[str]] = {}
-        self._specs: dict[str, tuple[str, set[str]]] = {}
+        self._packed: dict[str | Given, _Packed] = {}
         self._digests: dict[frozenset[str], str] = {}
 
-    def portable(self, spec: str) -> str:
-        """``spec``, with each file in it replaced by its module in the snapshot."""
-        return self._read(spec)[0]
+    def portable(self, value: Any) -> Any:
+        """A setting for a worker: files become modules of the snapshot, and objects pickles."""
+        return self._pack(value).portable
 
-    def digest(self, specs: Iterable[str]) -> str:
-        """Of opframe itself and of everything that ``specs`` reach."""
-        roots = frozenset({"opframe"}.union(*(self._read(spec)[1] for spec in specs)))
+    def digest(self, values: Iterable[Any]) -> str:
+        """Of some settings, of all the code that they reach, and of opframe itself."""
+        packed = list(map(self._pack, values))
+        roots = frozenset({"opframe"}.union(*(each.needs for each in packed)))
         if roots not in self._digests:
             reached, queue = set(roots), list(roots)
             while queue:
@@ -88,36 +101,71 @@ class Sources:
                 queue += found
             for name in reached - self.modules.keys() - self.packages.keys():
                 self.packages[name] = package_digest(name)
+            own = (self.modules[name] for name in reached & self.modules.keys())
             self._digests[roots] = digest(
-                *(
-                    (name, self.modules[name].text if name in self.modules else self.packages[name])
-                    for name in sorted(reached)
-                )
+                sorted((Path(source.path).name, source.text) for source in own),
+                sorted(self.packages[name] for name in reached - self.modules.keys()),
             )
-        return self._digests[roots]
+        return digest([each.identity for each in packed], self._digests[roots])
 
-    def _read(self, spec: str) -> tuple[str, set[str]]:
-        if spec not in self._specs:
-            name, positional, named = parse(spec)
-            name, needs = self._name(name)
-            inner = [(f"{key}=", self._read(value)) for key, value in named.items()]
-            inner = [("", self._read(value)) for value in positional] + inner
-            arguments = ", ".join(key + text for key, (text, _) in inner)
-            needs = needs.union(*(more for _, (_, more) in inner))
-            text = f"{name}({arguments})" if inner else name
-            self._specs[spec] = text if "_study_" in text else spec, needs
-        return self._specs[spec]
+    def _pack(self, value: Any) -> _Packed:
+        if not isinstance(value, str | Given):
+            return _Packed(value, value, set())
+        if value not in self._packed:
+            self._packed[value] = (
+                self._spec(value) if isinstance(value, str) else self._object(value)
+            )
+        return self._packed[value]
+
+    def _spec(self, spec: str) -> _Packed:
+        try:
+            written, positional, named = parse(spec)
+        except InputError:  # It may be a parameter's text. If it is a name, a worker objects.
+            return _Packed(spec, spec, set())
+        name, needs = self._name(written)
+        given = [*(("", each) for each in positional), *((f"{k}=", v) for k, v in named.items())]
+        inner = [(key, self._pack(value)) for key, value in given]
+        arguments = ", ".join(key + each.portable for key, each in inner)
+        changed = name != written or any(each.portable != each.identity for _, each in inner)
+        text = f"{name}({arguments})" if inner else name
+        return _Packed(text if changed else spec, spec, needs.union(*(x.needs for _, x in inner)))
+
+    def _object(self, given: Given) -> _Packed:
+        needs: set[str] = set()
+
+        @cache
+        def importable(name: str) -> bool:
+            if name == "__main__":
+                return False
+            members = vars(sys.modules[name]) if sys.modules.get(name) else {}
+            file = Path(members.get("__file__") or self.folder / "-")
+            local = file.suffix == ".py" and is_local(name, str(file))
+            installed = members.get("__spec__") is not None and not local
+            # An installed package counts in the digest if it has schemes, as when it is named.
+            named = installed and any(map(_is_scheme_class, members.values()))
+            needs.update(self._import(name, file.parent, named=named))
+            shipped = name in self.modules and self.modules[name].path == str(file)
+            return shipped or installed or not members
+
+        try:
+            text, identity = pack(given.value, importable)
+        except Exception as error:
+            raise InputError(f"cannot send {given} to a worker: {error}") from error
+        return _Packed({"pickle": text}, identity, needs)
 
     def _name(self, name: str) -> tuple[str, set[str]]:
         if not (match := _CLASS.fullmatch(name)):
             return name, {package for each, package in _plugins() if each == name}
         where, attribute = match.groups()
-        require(where != "__main__", f"workers cannot see {name}; put the class in a file")
+        require(
+            where != "__main__",
+            f"workers cannot see {name}; give the class itself, and not its name",
+        )
         if not where.endswith(".py"):
             return name, self._import(where, self.folder, named=True)
         path = (self.folder / Path(where).expanduser()).resolve()
         require(path.is_file(), f"there is no file {path}")
-        module = f"_study_{digest(where)}"
+        module = module_name(path)
         self._add(module, str(path), None, path.parent)
         return f"{module}:{attribute}", {module}
 
@@ -166,6 +214,7 @@ class Snapshot(MetaPathFinder, Loader):
 
     def __init__(self, modules: Mapping[str, Iterable[Any]]) -> None:
         self.modules = {name: Source(*source) for name, source in modules.items()}
+        self._edition = digest(self.modules)
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         if (source := self.modules.get(name)) is None:
@@ -176,7 +225,12 @@ class Snapshot(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         source = self.modules[module.__name__]
+        vars(module)[EDITION] = self._edition
         exec(compile(source.text, source.path, "exec"), vars(module))
+
+
+def _is_scheme_class(value: object) -> bool:
+    return type(value) is ABCMeta and issubclass(value, tuple(KINDS))
 
 
 def _imported(tree: ast.AST, package: str) -> Iterator[str]:
@@ -194,8 +248,8 @@ def _plugins() -> list[tuple[str, str]]:
     """Each registered name, and the package that it comes from."""
     return [
         (entry.name, entry.module.partition(".")[0])
-        for kind in ("problems", "steppers", "splittings")
-        for entry in entry_points(group=f"opframe.{kind}")
+        for kind in KINDS.values()
+        for entry in entry_points(group=f"opframe.{kind}s")
     ]
 
 

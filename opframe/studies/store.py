@@ -2,12 +2,13 @@
 
 import json
 import os
-import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from opframe.errors import InputError, require
 from opframe.files import PathLike, atomic_write
@@ -28,10 +29,10 @@ class Store:
     def manifest(self) -> Json:
         path = self.folder / MANIFEST
         require(path.is_file(), f"{self.folder} holds no study: it has no {MANIFEST}")
-        manifest = _read(path)
-        if manifest is None or not manifest.keys() >= {"title", "experiments", "rows", "reports"}:
-            raise InputError(f"{path} is damaged; remove it and the reports, and run the study")
-        return manifest
+        match manifest := _read(path) or {}:
+            case {"title": str(), "experiments": dict(), "rows": list(), "reports": list()}:
+                return manifest
+        raise InputError(f"{path} is damaged; remove it and the reports, and run the study")
 
     def result(self, key: str) -> Json | None:
         """A stored run, or None if it is missing or damaged."""
@@ -46,14 +47,12 @@ class Store:
         self._refuse_strangers()
         try:
             (self.folder / "runs").mkdir(parents=True, exist_ok=True)
-            lock = (self.folder / ".opframe-lock").open("ab")
+            held = filelock.FileLock(self.folder / ".opframe-lock").acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"another study is running in {self.folder}") from None
         except OSError as error:
             raise InputError(f"cannot write in {self.folder}: {error.strerror}") from error
-        with lock:
-            try:
-                _lock(lock.fileno())
-            except (BlockingIOError, PermissionError):
-                raise InputError(f"another study is running in {self.folder}") from None
+        with held:
             yield
 
     def begin(self, manifest: Json) -> None:
@@ -76,7 +75,8 @@ class Store:
                 warnings.warn(f"{self.folder / name} is not this study's, and stays", stacklevel=1)
             else:
                 names.append(name)
-        _write(self.folder / MANIFEST, self.manifest() | {"reports": names})
+        manifest = self.manifest()
+        _write(self.folder / MANIFEST, manifest | {"reports": manifest["reports"] + names})
         for name in names:
             (self.folder / name).parent.mkdir(exist_ok=True)
             with atomic_write(self.folder / name) as scratch:
@@ -86,7 +86,7 @@ class Store:
         listed = self.manifest()["reports"] if (self.folder / MANIFEST).exists() else []
         return [
             name
-            for name in listed
+            for name in map(str, listed)
             if name in REPORTS or name == f"figures/{Path(name).stem}.pdf"  # Never a path outside.
         ]
 
@@ -100,22 +100,11 @@ class Store:
             )
 
 
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 def _read(path: Path) -> Json | None:
     try:
         content = json.loads(path.read_bytes())
         version = int(content["format_version"])
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         return None
     require(
         version <= FORMAT_VERSION,

@@ -1,19 +1,17 @@
 """What a study file means: experiments, their factors, and the runs that those make."""
 
 import math
-import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
 from opframe.errors import InputError, require, unknown
-from opframe.studies.document import Document
+from opframe.studies.document import Document, Given
+from opframe.studies.settings import RESOLUTION, SCHEMES, SETTINGS, count, parameter
 
 FORMAT_VERSION = 1
-SCHEMES = ("problem", "stepper", "splitting")
-RESOLUTION = ("nodes", "dt")
-OPTIONS = (*SCHEMES, *RESOLUTION, "until", "tolerance", "max_iterations")
 
 _SHARED = ("title", "description", "against", "baseline", "cross", "vary")
 _STUDY = (*_SHARED, "version", "time_limit", "repeats", "extras", "experiment")
@@ -51,7 +49,9 @@ class Experiment:
 
     def cases(self) -> Iterator[Case]:
         varied = {key for factor in self.factors for level in factor for key in level.settings}
-        refine = "dt" if varied.intersection(RESOLUTION) == {"dt"} else "all"
+        refine = (
+            "dt" if {RESOLUTION[key] for key in varied & RESOLUTION.keys()} == {"time"} else "all"
+        )
         for levels in product(*self.factors):
             settings, places = dict(self.baseline.settings), dict(self.baseline.places)
             for level in levels:
@@ -68,14 +68,14 @@ class Study:
     description: str
     time_limit: float
     repeats: int
-    extras: str
+    extras: str | Given
     experiments: list[Experiment]
 
     def cases(self, max_runs: int) -> list[Case]:
-        count = sum(math.prod(map(len, each.factors)) for each in self.experiments)
+        runs = sum(math.prod(map(len, each.factors)) for each in self.experiments)
         require(
-            count <= max_runs,
-            f"it has {count:,} runs, over the limit of {max_runs:,}; --max-runs lifts the limit",
+            runs <= max_runs,
+            f"it has {runs:,} runs, over the limit of {max_runs:,}; --max-runs lifts the limit",
         )
         return [case for experiment in self.experiments for case in experiment.cases()]
 
@@ -83,7 +83,7 @@ class Study:
 def interpret(document: Document) -> Study:
     """Check a study's form. Whether its names exist is for a worker to say."""
     content = document.content
-    version = _count("version", content.get("version", 1))
+    version = _read("version", count, content.get("version", 1))
     require(
         version <= FORMAT_VERSION,
         f"its version {version} is newer than {FORMAT_VERSION}; upgrade opframe",
@@ -102,17 +102,17 @@ def interpret(document: Document) -> Study:
         only = {key: content.get(key, {}) for key in ("cross", "vary")}
         experiments = [_experiment("", only, content, title)]
     _distinct("experiment", "title", [each.title for each in experiments])
-    limit = content.get("time_limit", 600)
+    limit, extras = content.get("time_limit", 600), content.get("extras", "")
     require(
-        _is_number(limit) and limit > 0,
+        type(limit) in (int, float) and limit > 0,
         f"time_limit: expected a positive number of seconds, not {limit!r}",
     )
     return Study(
         title,
         _text("description", content.get("description", "")),
         min(float(limit), 1e9),
-        _count("repeats", content.get("repeats", 1)),
-        _text("extras", content.get("extras", "")),
+        _read("repeats", count, content.get("repeats", 1)),
+        extras if isinstance(extras, Given) else _text("extras", extras),
         experiments,
     )
 
@@ -173,10 +173,10 @@ def _factors(place: str, table: Any, *, crossed: bool) -> list[list[Level]]:
 
 def _labelled(place: str, table: dict[str, Any], crossed: bool) -> Level:
     settings, places, _ = _level(place, {k: v for k, v in table.items() if k != "label"})
-    if settings and settings.keys() <= set(RESOLUTION):
+    if settings and settings.keys() <= RESOLUTION.keys():
         return Level(settings, places)  # The same scheme at another resolution.
     words = [
-        value if crossed and key in SCHEMES else f"{key}={value}"
+        str(value) if crossed and key in SCHEMES else f"{key}={value}"
         for key, value in settings.items()
         if key not in RESOLUTION
     ]
@@ -190,38 +190,9 @@ def _level(place: str, table: Any) -> Level:
 
 
 def _setting(place: str, key: str, value: Any) -> Any:
-    if key == "nodes":
-        return _nodes(place, value)
-    if key in OPTIONS:
+    if key in SETTINGS and key != "nodes":
         require(not isinstance(value, list), f"{place}: a list of values goes in [cross] or [vary]")
-    if key in SCHEMES:
-        require(
-            isinstance(value, str),
-            f'{place}: expected a name in quotes, or "file.py:Class", not {value!r}',
-        )
-    elif key == "max_iterations":
-        _count(place, value)
-    elif key in OPTIONS:
-        require(
-            _is_number(value) and math.isfinite(value), f"{place}: expected a number, not {value!r}"
-        )
-        require(key != "dt" or value > 0, f"{place}: must be positive, not {value}")
-        require(key != "tolerance" or value >= 0, f"{place}: cannot be negative, as {value} is")
-        return float(value)
-    else:
-        require(_is_plain(value), f"{place}: expected text, a finite number or a list, not {value}")
-    return value
-
-
-def _nodes(place: str, value: Any) -> list[int]:
-    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,18}(\s*[xX×]\s*[0-9]{1,18})*", value):
-        return [int(count) for count in re.split("[xX×]", value)]
-    counts = value if isinstance(value, list) else [value]
-    require(
-        counts and all(type(count) is int for count in counts),
-        f'{place}: expected whole numbers like "200x100", not {value!r}',
-    )
-    return counts
+    return _read(place, SETTINGS[key].read if key in SETTINGS else parameter, value)
 
 
 def _flat(table: dict[str, Any]) -> dict[str, Any]:
@@ -237,7 +208,7 @@ def _flat(table: dict[str, Any]) -> dict[str, Any]:
 
 def _known(place: str, table: Mapping[str, Any], valid: Collection[str]) -> None:
     for key in table:
-        require(key not in OPTIONS, f"{place}{key}: this goes in [baseline], [cross] or [vary]")
+        require(key not in SETTINGS, f"{place}{key}: this goes in [baseline], [cross] or [vary]")
         if key not in valid:
             raise InputError(f"{place}{key}: {unknown('key', key, valid)}")
 
@@ -245,7 +216,7 @@ def _known(place: str, table: Mapping[str, Any], valid: Collection[str]) -> None
 def _distinct(place: str, what: str, names: list[str]) -> None:
     seen: set[str] = set()
     for name in names:
-        require(name not in seen, f"{place}: the {what} {name} comes twice")
+        require(name not in seen, f"{place}: the {what} {name} comes twice; name each differently")
         seen.add(name)
 
 
@@ -260,16 +231,15 @@ def _text(place: str, value: Any) -> str:
     return str(value).strip()
 
 
-def _count(place: str, value: Any) -> int:
-    require(type(value) is int and value >= 1, f"{place}: expected 1, 2, 3 ..., not {value!r}")
-    return int(value)
+def _read(place: str, read: Callable[[Any], Any], value: Any) -> Any:
+    with at(place):
+        return read(value)
 
 
-def _is_number(value: Any) -> bool:
-    return type(value) is float or (type(value) is int and abs(value) < 2**63)
-
-
-def _is_plain(value: Any) -> bool:
-    if isinstance(value, list):
-        return all(map(_is_plain, value))
-    return isinstance(value, str | bool | None) or (_is_number(value) and math.isfinite(value))
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Say where in the study a mistake lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error

@@ -1,6 +1,7 @@
 """The stored runs as one table, with fitted orders of convergence."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -8,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from opframe.arrays import Array
+from opframe.errors import InputError
+from opframe.spreadsheets import defuse
+from opframe.studies.settings import SETTINGS
 from opframe.studies.store import FORMAT_VERSION, Json, Store
 
 Direction = Literal["space", "time"]
@@ -15,9 +19,7 @@ DIRECTIONS: tuple[Direction, ...] = "space", "time"
 
 _COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("experiment", "scheme", "status", "reason"), str),
-    **dict.fromkeys(("problem", "stepper", "splitting", "nodes"), str),
-    **dict.fromkeys(("dt", "until", "tolerance"), float),
-    "max_iterations": "Int64",
+    **{name: each.column for name, each in SETTINGS.items()},
     **dict.fromkeys(("max_error", "l2_error"), float),
     "against": str,
     **dict.fromkeys(("order_in_space", "order_in_time", "declared_order"), float),
@@ -41,7 +43,24 @@ _FIXED = _COLUMNS | _LAST
 
 def tabulate(store: Store) -> pd.DataFrame:
     """A row for each run. The problems' parameters stand between the results and the versions."""
-    rows = [_row(row, store.result(row["key"])) for row in store.manifest()["rows"]]
+    try:
+        return _table([_row(row, store.result(row["key"])) for row in store.manifest()["rows"]])
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"the results in {store.folder} are damaged: {error!r}") from error
+
+
+def as_csv(results: pd.DataFrame) -> bytes:
+    def as_text(value: object) -> object:
+        return defuse(re.sub(r"[\x00-\x1f]+", " ", value)) if isinstance(value, str) else value
+
+    words = [name for name, kind in results.dtypes.items() if kind.kind == "O"]
+    safe = results.assign(**{str(name): results[name].map(as_text) for name in words})
+    return safe.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _table(rows: list[Json]) -> pd.DataFrame:
     parameters = dict.fromkeys(key for row in rows for key in row if key not in _FIXED)
     table = pd.DataFrame(rows, columns=[*_COLUMNS, *parameters, *_LAST]).astype(_FIXED)
     for direction in DIRECTIONS:

@@ -13,6 +13,21 @@ MOST_ROWS = 500
 _ORDER_SLACK = 0.25
 _ROUNDING = 1e-12
 
+KEY = {
+    "Finished": "Runs that reached the end. The columns after the orders cover all of these.",
+    "Max error": "At the last time.",
+    "L² error": "Relative, and over the nodes.",
+    "Seconds": "A whole solve on one thread, with no compilation.",
+    "Order": "The p in max error ∝ hᵖ, by least squares. It is negative if refining does harm. "
+    "“1.98 of 2” sets it beside the order that the stepper declares.",
+    "Picard converged": "Every step met the tolerance. The number is iterations per step.",
+    "Stayed ≥ 0": "The number is the smallest value at any step.",
+    "Norm did not grow": "The number is the largest max norm over the first. "
+    "Sources and edge data can make it grow in the equation itself.",
+    "Metzler": "No off-diagonal entry was negative. Otherwise, the share of rows with one.",
+}
+"""How to read the columns of `what_held`."""
+
 
 def representatives(runs: pd.DataFrame) -> pd.DataFrame:
     """Each scheme's run at the resolution that most schemes share, the finest on a tie."""

@@ -12,7 +12,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -29,6 +29,7 @@ def main() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
 
+    from opframe.memory import for_another_machine
     from opframe.studies import measuring, sources
 
     def reply(message: object) -> None:
@@ -54,7 +55,8 @@ def main() -> None:
             try:
                 for settings in request["resolve"]:
                     clock.signal("restart")
-                    answers.append(measuring.resolve(settings))
+                    with nullcontext() if request["here"] else for_another_machine():
+                        answers.append(measuring.resolve(settings))
             except measuring.Mistake as mistake:
                 answers.append({"mistake": mistake.args})
             reply({"answers": answers})

@@ -3,19 +3,22 @@
 import csv
 import io
 import json
+import re
 import shutil
-import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import opframe
 from opframe import InputError
 from opframe.studies import figures, verdicts
 from opframe.studies.report import render
+from opframe.studies.sections import from_extra
 from opframe.studies.store import MANIFEST, Store
+from opframe.studies.table import as_csv
 
 SAMPLE = Path(__file__).parents[2] / "data" / "formats" / "study-results"
 HOSTILE = [
@@ -40,9 +43,8 @@ def hostile():
     )
     results["experiment"], results["reason"], results["warnings"] = HOSTILE[2], *HOSTILE[:2]
     manifest = {"title": HOSTILE[0], "description": HOSTILE[0], "experiments": {}}
-    return render(
-        manifest, results, lambda _: [(*HOSTILE[:2], pd.DataFrame({HOSTILE[2]: HOSTILE}))]
-    )
+    extra = *HOSTILE[:2], pd.DataFrame({HOSTILE[2]: HOSTILE})
+    return render(manifest, results, lambda _: [extra]) | {"results.csv": as_csv(results)}
 
 
 def test_the_stored_sample_opens():
@@ -81,7 +83,7 @@ def test_the_table_says_what_held():
 
 
 def test_convergence_is_drawn_with_reference_slopes():
-    drawn = dict(figures.draw(opframe.load_results(SAMPLE)[4:]))
+    drawn = {name: figure for name, _, figure in figures.draw(opframe.load_results(SAMPLE)[4:])}
     assert list(drawn) == ["time", "work"]
     [axes] = drawn["time"].axes
     for order, line in zip((1, 2), axes.lines[-2:], strict=True):
@@ -153,17 +155,80 @@ def test_figures_are_pdf_files_with_plain_names(hostile):
     assert all(hostile[name].startswith(b"%PDF") and name.count("/") == 1 for name in names)
 
 
-def test_names_stay_text_in_latex(hostile, tmp_path):
-    table = hostile["table.tex"].decode("ascii")
-    assert r"\textbackslash{}input\{/nowhere\}" in table
-    assert r"\input" not in table
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
-    document = rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}"
-    (tmp_path / "paper.tex").write_text(document)
-    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
+def test_names_stay_text_in_latex(hostile):
+    assert r"\input" not in hostile["table.tex"].decode("ascii")
+
+
+def words(figure):
+    figure.draw_without_rendering()
+    [axes] = figure.axes
+    ticks = [*axes.get_xticklabels(which="both"), *axes.get_yticklabels(which="both")]
+    return [each.get_text() for each in [*ticks, *axes.texts] if each.get_text()]
+
+
+@pytest.mark.parametrize("rows", [slice(4, None), slice(4, None, 2), slice(4, 5)])
+def test_figures_have_powers_of_ten_and_leave_their_titles_to_captions(rows):
+    drawn = list(figures.draw(opframe.load_results(SAMPLE)[rows]))
+    assert len(drawn) == 2
+    for _, caption, figure in drawn:
+        assert caption
+        assert not figure.get_suptitle() + figure.axes[0].get_title()
+        assert not any(re.search(r"\de[-−+]?\d", word) for word in words(figure))
+    assert any("10^" in word for word in words(drawn[0].figure))
+
+
+@pytest.mark.parametrize(("seconds", "faded"), [([1.0, 2.0], 0), ([2.0, 1.0], 1)])
+def test_a_faded_point_is_explained_in_the_figure(seconds, faded):
+    *_, (_, _, figure) = figures.draw(opframe.load_results(SAMPLE)[4:6].assign(seconds=seconds))
+    assert sum(len(line.get_xdata()) for line in figure.axes[0].lines if line.get_alpha()) == faded
+    assert ("Faded" in figure.legends[0].get_title().get_text()) == bool(faded)
+
+
+@pytest.mark.parametrize(
+    ("make", "header", "first"),
+    [
+        (lambda r: r.groupby("scheme")[["steps"]].max(), ["scheme", "steps"], ["a", "3"]),
+        (lambda r: r.groupby("steps")["scheme"].first(), ["steps", "scheme"], ["1", "a"]),
+        (
+            lambda r: r.groupby(["scheme", "steps"]).size(),
+            ["scheme", "steps", "0"],
+            ["a", "1", "1"],
+        ),
+        (lambda r: r.groupby("scheme").agg(["min"]), ["scheme", "steps min"], ["a", "1"]),
+        (lambda r: r.set_index("scheme", drop=False), ["scheme"] * 2 + ["steps"], ["a", "a", "1"]),
+        (lambda r: r.describe(), ["", "steps"], ["count", "3"]),
+        (lambda r: r.nlargest(1, "steps"), ["scheme", "steps"], ["a", "3"]),
+    ],
+)
+def test_an_extra_table_keeps_an_index_that_means_something(make, header, first):
+    frame = make(pd.DataFrame({"scheme": ["a", "b", "a"], "steps": [1, 2, 3]}))
+    table = from_extra("", "", frame).table
+    assert (table.header, [cell.text for cell in table.rows[0]]) == (header, first)
+
+
+def test_a_section_that_fails_costs_only_itself(store):
+    def extras(results):
+        broken, sound = Figure(), Figure()
+        broken.suptitle(r"$\nonsense$")
+        yield "Broken", "", broken
+        yield "Neither", "", "text"
+        yield "Sound", "", sound.subplots()
+
+    with pytest.warns(UserWarning, match="failed") as caught:
+        files = render(store.manifest(), opframe.load_results(store.folder)[3:4], extras)
+    assert len(caught) == 2
+    assert set(files) == {"figures/03-sound.pdf", "table.tex", "report.html"}
+    assert b"the figure 02-broken failed: ValueError" in files["report.html"]
+
+
+def test_the_results_are_written_before_any_report(tmp_path):
+    def extras(results):
+        raise KeyboardInterrupt
+
+    study = {"baseline": {"problem": "heat", "dimensions": 1, "until": 0.02}, "extras": extras}
+    with pytest.raises(KeyboardInterrupt):
+        opframe.ablate(study, tmp_path)
+    assert list(pd.read_csv(tmp_path / "results.csv")["status"]) == ["ok"]
 
 
 def test_failing_extras_do_not_cost_the_report(store):

@@ -1,9 +1,14 @@
 """Which edits make a stored run stale."""
 
+import subprocess
+import sys
+
 import pytest
 
+import opframe
 from opframe import InputError
 from opframe.studies.sources import Sources
+from tests.opframe.studies.users import CACHED
 
 FILES = {
     "scheme.py": "import numpy, helper\ndef later():\n    from kit.deep import leaf",
@@ -55,3 +60,30 @@ def test_a_syntax_error_names_its_file_and_line(project):
     (project / "helper.py").write_text("\n\ndef (")
     with pytest.raises(InputError, match=r"helper\.py, line 3"):
         Sources(project).portable("scheme.py:A")
+
+
+def test_a_cached_kernel_runs_by_every_way_in_and_in_any_order(tmp_path, no_report):
+    """Numba's cache names a function's module, and each way in used to give it another name."""
+    file = tmp_path / "first" / "fast.py"
+    file.parent.mkdir()
+    file.write_text(CACHED.replace("PUSH = 1.0", "from factor import PUSH"))
+    (file.parent / "factor.py").write_text("PUSH = 1.0")
+
+    def python(code, folder):
+        subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
+
+    def by_study(file):
+        baseline = {"problem": "heat", "dimensions": 1, "stepper": f"{file}:Fast"}
+        [run] = opframe.ablate({"baseline": baseline}, tmp_path / "out").itertuples()
+        assert run.reason == ""
+        return run.max_error
+
+    solve = "import opframe; opframe.solve('heat(dimensions=1)', stepper='%s/fast.py:Fast')"
+    python("import fast; fast.pushed(1.0)", file.parent)
+    python(solve % "first", tmp_path)
+    before = by_study(file)
+    moved = file.parent.rename(tmp_path / "moved")
+    python(solve % "moved", tmp_path)
+    python("import fast; fast.pushed(1.0)", moved)
+    (moved / "factor.py").write_text("PUSH = 2.0")
+    assert by_study(moved / "fast.py") > 10 * before

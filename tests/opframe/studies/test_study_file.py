@@ -104,7 +104,7 @@ def test_marks_line_ends_and_an_absent_version_change_nothing(tmp_path, saved):
         (HEAT + "[cross]\nstepper = ['lie', 'lie']", "lie comes twice"),
         (HEAT + "[cross]\ndt = [1]\n[vary]\ndt = [2]", "vary.dt: dt is already set by cross.dt"),
         (HEAT + "stepper = 'mein.py:Euler'", "baseline.stepper: there is no file .*mein.py"),
-        (HEAT + "stepper = '__main__:Mine'", "put the class in a file"),
+        (HEAT + "stepper = '__main__:Mine'", "give the class itself"),
     ],
 )
 def test_a_mistake_in_form_names_its_key(folder, text, message):

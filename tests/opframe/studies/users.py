@@ -86,3 +86,18 @@ class Threads(TimeStepper):
 
         assert {thread_count(), *(pool["num_threads"] for pool in threadpool_info())} == {1}
         return system.solve(dt, u)
+
+
+CACHED = """
+import numba, opframe
+
+PUSH = 1.0
+
+@numba.njit(cache=True)
+def pushed(dt):
+    return PUSH * dt
+
+class Fast(opframe.TimeStepper):
+    def step(self, system, u, dt):
+        return system.solve(pushed(dt), u)
+"""
