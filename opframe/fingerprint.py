@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
@@ -86,14 +86,15 @@ class _Walk:
         if named and self._by_name(str(home)) and _is_at(str(home), str(name), value):
             return home, name
         if isinstance(value, FunctionType):
-            return home, name, self._function(value, names)
+            return home, name, self._function(value)
         if isinstance(value, type):
             members = {key: each for key, each in vars(value).items() if _matters(key, each)}
             return home, name, value.__bases__, members
         return _instance(value)
 
-    def _function(self, function: FunctionType, names: Names) -> object:
-        for module in _imports(function.__code__):
+    def _function(self, function: FunctionType) -> object:
+        names, modules = _uses(function.__code__)
+        for module in modules:
             self._by_name(module)
         cells = []
         for cell in function.__closure__ or ():
@@ -112,7 +113,8 @@ def _instance(value: Any) -> object:
     if inspect.ismethod(value):
         return value.__func__, value.__self__
     # A static method, or a function under a decorator of Numba or functools.
-    if (callable(value) or isinstance(value, classmethod)) and hasattr(value, "__wrapped__"):
+    maker = type(value).__module__.partition(".")[0]
+    if maker in ("builtins", "functools", "numba") and hasattr(value, "__wrapped__"):
         return value.__wrapped__, getattr(value, "targetoptions", None)
     try:
         recipe = value.__reduce_ex__(4)
@@ -125,7 +127,7 @@ def _instance(value: Any) -> object:
 
 def _matters(name: str, member: object) -> bool:
     """Whether a member of a class is its author's, and not Python's bookkeeping."""
-    return name != "_abc_impl" and (not name.startswith("__") or hasattr(member, "__code__"))
+    return not name.startswith(("__", "_abc_")) or inspect.isroutine(member)
 
 
 def _is_at(module: str, name: str, value: object) -> bool:
@@ -143,11 +145,15 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _imports(code: CodeType) -> Iterator[str]:
-    for each in _nested(code):
-        module, any_import = "", dis.opmap["IMPORT_NAME"] in each.co_code[::2]
-        for step in dis.get_instructions(each) if any_import else ():
-            if step.opname == "IMPORT_NAME":
-                yield (module := step.argval)
-            elif step.opname == "IMPORT_FROM":
-                yield f"{module}.{step.argval}"
+@cache
+def _uses(code: CodeType) -> tuple[Names, Names]:
+    """The global names that some code reads, and the modules that it may import."""
+    read, modules, module = [], [], ""
+    for step in (step for each in _nested(code) for step in dis.get_instructions(each)):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            read.append(step.argval)
+        elif step.opname == "IMPORT_NAME":
+            modules.append(module := step.argval)
+        elif step.opname == "IMPORT_FROM":
+            modules.append(f"{module}.{step.argval}")
+    return tuple(read), tuple(modules)

@@ -16,7 +16,7 @@ from opframe.errors import InputError, require, unknown
 from opframe.files import PathLike
 from opframe.registry import KINDS, MOST_NESTING, describe
 
-_MOST_BYTES = 1_000_000
+_MOST_BYTES = 16_000_000  # Room to list 100,000 runs one by one.
 _MOST_VALUES = 1_000_000
 
 
@@ -48,7 +48,7 @@ def read(study: PathLike | Mapping[str, Any]) -> Document:
         text = _decode(data)
         # The parser's time and memory go as the square of the parts in a dotted key.
         dotted = re.search(
-            r"""(\.[ \t]*+([\w-]++|"(\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){200}""", text
+            r"""(\.[ \t]*+([\w-]++|"(\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){32}""", text
         )
         require(not dotted, f"it nests deeper than the limit of {MOST_NESTING}")
         content = tomllib.loads(text)

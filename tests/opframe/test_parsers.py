@@ -145,7 +145,7 @@ def test_a_study_file_with_wrong_bytes(scratch, data):
         ("'a' . " * 100_000 + "a = 1", "deeper than the limit of 16"),
         ("a = " + "9" * 5000, "not valid TOML"),
         ("a = 0x" + "f" * 5000, "over 63 bits"),
-        ("#" * 2_000_000, "over the limit of 1,000,000 bytes"),
+        ("#" * 17_000_000, "over the limit of 16,000,000 bytes"),
         ("baseline.problem = '" + "lie(" * 2000 + ")" * 2000 + "'", "nests 2,000 deep"),
     ],
     ids=lambda text: text[:12],

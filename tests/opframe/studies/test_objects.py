@@ -26,7 +26,7 @@ from dataclasses import dataclass
 import numba, numpy as np, opframe
 
 WEIGHTS = {"a": np.array([1.0])}
-UNUSED = 1
+shift = 1  # Unused, though an attribute has its name.
 
 @numba.njit
 def compiled(x):
@@ -94,7 +94,7 @@ def digest(value, folder):
         ("[1.0]", "[2.0]", True),
         ("x + 0.0", "x + 0.1", True),
         ("return 1.0", "return 2.0", True),
-        ("UNUSED = 1", "UNUSED = 2", False),
+        ("shift = 1", "shift = 2", False),
         ("class Base", "# A comment.\n\nclass Base", False),
     ],
 )
