@@ -1,1 +1,11 @@
-"""Black–Scholes prices and their inverses: European, American and down-and-out."""
+"""Black–Scholes prices, their inverses and their Greeks.
+
+`api` cuts the caller's quotes into blocks and hands each to one of the `methods`:
+
+- Europeans: `vanilla`, on the normalised price in `european`.
+- Down-and-out calls: `barrier`.
+- Americans: `american`, which reads the `rungs` of one `sweep` for each of its `markets`.
+- Cash `dividends`: `cash`, on the finite differences in `lanes`.
+
+`bounds`, `roots` and `sensitivities` serve several of them.
+"""

@@ -41,7 +41,7 @@ def volatilities(quotes: Array, codes: vanilla.Codes) -> Array:
     price, maturity = quotes[0], quotes[3]
     gives, receives = exchanged(quotes[1], quotes[2], quotes[6])
     early = (codes == OK) & may_be_exercised(quotes)
-    vol = vanilla.volatilities(quotes, codes)
+    vol = np.empty(len(price)) if early.all() else vanilla.volatilities(quotes, codes)
 
     limits = bounds(quotes, NO_DIVIDENDS, american=True)
     slack = np.where(limits.floor > 0, ROUNDING * np.maximum(receives, limits.floor), 0.0)

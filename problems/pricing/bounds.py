@@ -29,8 +29,11 @@ class Bounds(NamedTuple):
     def classify(self, price: Array, below: Array, above: Array) -> Codes:
         """The codes of prices that count as on a bound within these distances of it."""
         floor, ceiling = self.floor, self.ceiling
-        outside = [price < floor - below, price <= floor + below, price >= ceiling - above]
-        return np.select(outside, [BELOW, NO_TIME_VALUE, ABOVE], OK).astype(np.uint8)
+        codes = np.full(len(price), OK, np.uint8)
+        codes[price >= ceiling - above] = ABOVE
+        codes[price <= floor + below] = NO_TIME_VALUE
+        codes[price < floor - below] = BELOW
+        return codes
 
     def settle(self, price: Array, slack: Array, vol: Array, codes: Codes) -> None:
         """Update the volatilities and codes of the quotes for which a search found nothing."""

@@ -1,6 +1,6 @@
 """A schedule of cash dividends, and the periods into which it cuts an option's life."""
 
-from collections.abc import Iterator
+from collections.abc import ItemsView, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class Schedule(NamedTuple):
         ``paid[p]`` is Σ Dᵢ·e^{−(r − q)tᵢ} as a share of the spot, and NaN after the expiry.
         """
         _, spot, _, maturity, rate, dividend = quotes[:6]
+        if not self.times.size:
+            return np.array([np.zeros(len(spot)), maturity]), np.zeros((1, len(spot)))
         due = self.times[:, None] <= maturity * (1 + _SAME_TIME)
         count = np.count_nonzero(due.any(axis=1))
         times, paid = np.zeros((count + 2, len(spot))), np.zeros((count + 1, len(spot)))
@@ -51,7 +53,11 @@ def schedule(cash_dividends: Any) -> Schedule:
         "such as [(0.25, 0.8), (0.5, 0.8)]"
     )
     try:
-        listed = list(cash_dividends) if isinstance(cash_dividends, Iterator) else cash_dividends
+        listed = (
+            list(cash_dividends)
+            if isinstance(cash_dividends, Iterator | ItemsView)
+            else cash_dividends
+        )
         entries = np.asarray(listed)
         # By way of text, which refuses the dates and durations that NumPy would turn into counts.
         pairs: Array = np.reshape([float(str(entry)) for entry in entries.flat], entries.shape)

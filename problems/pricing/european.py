@@ -177,28 +177,35 @@ def _polish(x: Array, c: Array, room: Array, s: Array) -> None:
 
 @kernel
 def _fill_gaps(x: Array, c: Array, room: Array, s: Array) -> Array:
-    """Replace each NaN of s by Newton's method, which needs no table.
-
-    Both ln c and ln(1 − c) are concave in s, so from a bound on the root it cannot overshoot.
-    """
+    """Replace each NaN of s that has a solution."""
     for i in range(len(x)):
         if not math.isnan(s[i]):
             continue
         if c[i] == 0 and room[i] > 0:
             s[i] = 0.0
         elif c[i] > 0 and room[i] > 0 and x[i] >= 0:
-            high = c[i] > 0.5
-            target = room[i] if high else c[i]
-            z = math.sqrt(-2 * math.log(target))
-            far = z + math.sqrt(z * z + 2 * x[i])
-            root = far if high else max(2 * x[i] / far, ROOT_TWO_PI * target)
-            for _ in range(60):
-                z, bracket = _bracket(x[i], root, high)
-                ratio = bracket / target
-                log = math.log(ratio) if ratio < 1e300 else math.log(bracket) - math.log(target)
-                step = (z * z / 2 + math.log(ROOT_TWO_PI) - log) * bracket
-                root += -step if high else step
-                if abs(step) <= 1e-9 * root:
-                    break
-            s[i] = root
+            s[i] = from_bound(x[i], c[i], room[i], 1e-9)
     return s
+
+
+@kernel
+def from_bound(x: float, c: float, room: float, tolerance: float) -> float:
+    """s from x, c and 1 − c by Newton's method, until a relative step is below ``tolerance``.
+
+    It needs neither the table nor a bracket. Both ln c and ln(1 − c) are concave in s, so from a
+    bound on the root it cannot overshoot.
+    """
+    high = c > 0.5
+    target = room if high else c
+    z = math.sqrt(-2 * math.log(target))
+    far = z + math.sqrt(z * z + 2 * x)
+    root = far if high else max(2 * x / far, ROOT_TWO_PI * target)
+    for _ in range(60):
+        z, bracket = _bracket(x, root, high)
+        ratio = bracket / target
+        log = math.log(ratio) if ratio < 1e300 else math.log(bracket) - math.log(target)
+        step = (z * z / 2 + math.log(ROOT_TWO_PI) - log) * bracket
+        root += -step if high else step
+        if abs(step) <= tolerance * root:
+            break
+    return root

@@ -56,8 +56,8 @@ _FARTHEST_STRIKE = 6.0
 """In standard deviations. A grid does not stretch to a strike beyond this, which hardly matters."""
 _WIDEST = 4.0
 """The standard deviation of ln y past which a grid stops growing."""
-_LONGEST_TAIL = 16.0
-"""In ln y. At any volatility, y ever reaches e¹⁶ with a chance of e⁻¹⁶ at most."""
+_LONGEST_TAIL = 15.0
+"""In ln y. At any volatility, y ever reaches e¹⁵ with a chance of e⁻¹⁵ at most."""
 
 
 def around_spot(
@@ -91,9 +91,8 @@ def grids(quotes: Array, dividends: Schedule, american: bool) -> Array:
     """The rows WIDTH and SPAN. They vary continuously with the volatility, and so do the prices."""
     vol, spot, strike, maturity, rate, dividend, sign = quotes
     s = np.clip(vol * np.sqrt(maturity), CALMEST, WILDEST)
-    distance = np.minimum(
-        strike_distance(quotes, dividends), _FARTHEST_STRIKE * np.minimum(s, _WIDEST)
-    )
+    farthest = np.minimum(_FARTHEST_STRIKE * s, _LONGEST_TAIL)
+    distance = np.minimum(strike_distance(quotes, dividends), farthest)
     reach = distance + np.minimum(_TAIL * s + s * s / 2, _LONGEST_TAIL)
     # Only the stock is volatile, and not what it has paid out, so y spreads by less than s.
     times, paid = dividends.periods(quotes)
@@ -164,16 +163,23 @@ def _offer_exercise(grid: Array, k: int, left: float, asset: float, cash: float)
     Averaging the kink with a hat function makes the error independent of where it falls between
     two nodes. Only then does the error shrink evenly with the cells, as extrapolation needs.
     """
-    last = len(grid) - 1
-    previous = gain = asset * max(grid[0, _Y + k] + left, 0.0) - cash - grid[0, _U + k]
+    last, previous = len(grid) - 1, 0.0
     for i in range(last + 1):
-        j = min(i + 1, last)
-        following = asset * max(grid[j, _Y + k] + left, 0.0) - cash - grid[j, _U + k]
-        change = abs(following - previous) / 2
-        grid[i, _U + k] += max(gain, 0.0)
-        if abs(gain) < change and 0 < i < last:
-            grid[i, _U + k] += change * (1 - abs(gain) / change) ** 3 / 6
-        previous, gain = gain, following
+        stock, u = grid[i, _Y + k] + left, grid[i, _U + k]
+        grid[i, _U + k] = max(u, asset * max(stock, 0.0) - cash)
+        if 0 < i < last:
+            rise = asset * (grid[i + 1, _Y + k] - grid[i - 1, _Y + k]) / 2
+            change = rise - (grid[i + 1, _U + k] - previous) / 2
+            grid[i, _U + k] += _rounding(asset * stock - cash - u, abs(change))
+            if asset < 0:  # A put's payoff has a second kink, where the stock is worthless.
+                grid[i, _U + k] -= _rounding(asset * stock, abs(rise))
+        previous = u
+
+
+@kernel
+def _rounding(value: float, change: float) -> float:
+    """What averaging adds to max(value, 0), if the value changes by this much over a cell."""
+    return change * (1 - abs(value) / change) ** 3 / 6 if abs(value) < change else 0.0
 
 
 @kernel

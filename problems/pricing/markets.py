@@ -23,7 +23,7 @@ def exercises_early(rate: ArrayLike, dividend: ArrayLike) -> Mask:
 
 
 def band(maturity: Array) -> Indices:
-    """The n with 4ⁿ⁻¹ < maturity ≤ 4ⁿ. Maturities of one band share their sweeps."""
+    """The n with 4ⁿ⁻¹ < maturity ≤ 4ⁿ. A band shares its sweeps, whose horizon is 4ⁿ."""
     fraction, exponent = np.frexp(maturity)
     return np.asarray((exponent - (fraction == 0.5) + 1) // 2, dtype=np.intp)
 
@@ -68,8 +68,11 @@ class SweepPricer:
         maturity: ArrayLike,
     ) -> Array:
         spot = np.divide(1.0, moneyness) if self._is_call else moneyness
-        rows = np.broadcast_arrays(value, spot, 1, maturity, self._rate, self._dividend, -1)
-        puts = np.array(rows, dtype=np.float64).reshape(len(rows), -1)
+        shape = np.broadcast(value, spot, maturity).shape
+        puts = np.empty((7, *shape))
+        for row, values in enumerate((value, spot, 1, maturity, self._rate, self._dividend, -1)):
+            puts[row] = values
+        puts = puts.reshape(7, -1)
         usable, bands = (vanilla.screen(puts) == OK) & (puts[0] >= 0), band(puts[3])
         result = np.full(puts.shape[1], np.nan)
         for n in np.unique(bands[usable]).tolist():
@@ -78,7 +81,7 @@ class SweepPricer:
                 market = self._rate * horizon, self._dividend * horizon
                 self._tables[n] = rungs.empty_table(*market, self._resolution)
             result[chosen] = work(self._tables.get(n), puts.compress(chosen, axis=1), horizon)
-        return result.reshape(rows[0].shape)
+        return result.reshape(shape)
 
     @staticmethod
     def _prices(table: rungs.Table | None, puts: Array, horizon: float) -> Array:
@@ -89,11 +92,8 @@ class SweepPricer:
 
     @staticmethod
     def _volatilities(table: rungs.Table | None, puts: Array, horizon: float) -> Array:
-        european = vanilla.volatilities(puts, vanilla.screen(puts))
         if table is None:
-            return european
+            return vanilla.volatilities(puts, vanilla.screen(puts))
         price, spot, _, maturity = puts[:4]
-        root = np.sqrt(maturity)
-        guess = np.where(european > 0, european * root, 2.0)
-        s = rungs.put_volatilities(table, np.log(spot), maturity / horizon, price, guess)
-        return np.asarray(s / root)
+        s = rungs.put_volatilities(table, np.log(spot), maturity / horizon, price)
+        return np.asarray(s / np.sqrt(maturity))

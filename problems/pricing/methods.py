@@ -11,8 +11,12 @@ import numpy as np
 from opframe.arrays import Array, Indices, Mask
 from problems.pricing import american, barrier, cash, sensitivities, vanilla
 from problems.pricing.dividends import Schedule
-from problems.pricing.status import EXPIRED, OK
+from problems.pricing.status import EXPIRED, INVALID, OK
 from problems.pricing.vanilla import Codes
+
+_MOST_GROWTH = 5.0
+"""The largest (r − q)·T with cash dividends. Beyond it, the spots that grow into the strike and
+those that the dividends exhaust fall into one cell, and prices err by over 1e-3 of the spot."""
 
 
 class European:
@@ -93,6 +97,14 @@ class WithCash(European):
 
     def order(self, columns: list[Array]) -> Indices | None:
         return self.plain.order(columns)
+
+    def screen(self, quotes: Array) -> Codes:
+        codes, (maturity, rate, dividend) = self.plain.screen(quotes), quotes[3:6]
+        unresolved = self.dividends.affects(maturity) & (
+            (rate - dividend) * maturity > _MOST_GROWTH
+        )
+        codes[(codes == OK) & unresolved] = INVALID
+        return codes
 
     def prices(self, quotes: Array, codes: Codes) -> Array:
         paying, others = self._split(quotes, codes)

@@ -1,19 +1,22 @@
 """Reading the ladder: an American put's price at any point, and its inverse along the rungs.
 
-Units are those of `sweep`. A point is x = ln(S/K) and a time in (1/4, 1]. The rungs are a fixed
-geometric series, swept only when a point needs them, so no result depends on earlier ones.
+A *rung* is one constant volatility, and the *ladder* is a fixed geometric series of them. A
+*height* is a place on the ladder, counted in rungs. Rungs are swept in groups, and only when a
+point needs them, so no result depends on earlier ones. Units are those of `sweep`: a point is
+x = ln(S/K) and a time to expiry in (1/4, 1].
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from opframe.arrays import Array, Mask
+from opframe.arrays import Array, Indices, Mask
 from opframe.compiled.jit import inline, kernel
 from problems.pricing.bounds import put_floor
 from problems.pricing.bounds import zero_volatility_prices as zero_volatility_prices
-from problems.pricing.european import share
+from problems.pricing.european import from_bound, share
 from problems.pricing.roots import MOST_STEPS, Search, advance
 from problems.pricing.special import ROUNDING
 from problems.pricing.sweep import (
@@ -28,8 +31,15 @@ from problems.pricing.sweep import (
 )
 
 _LOWEST, _OCTAVES, _PER_OCTAVE = 2.0**-28, 36, 16
+"""The ladder spans σ√H from 4e-9 to 256. Its rungs are 4.4% apart, at which a cubic through four
+of them errs by less than the sweep does."""
 _RUNGS = _OCTAVES * _PER_OCTAVE
 _SPACING = math.log(2) / _PER_OCTAVE
+_GUESSED = 0.15
+"""The relative step at which the search for a first guess stops. It is then within a rung."""
+_NEAR, _SETTLED, _COLLAPSED = 1e-3, 2e-4, 1e-9
+"""A search ends when the price is this near, relatively, and the next step in rungs is below the
+second number. Where the price jumps past its target, it ends with a step below the third."""
 
 
 class Table(NamedTuple):
@@ -39,6 +49,8 @@ class Table(NamedTuple):
     dividend: float
     resolution: int
     swept: Mask
+    wanted: Indices
+    """One entry: a group that a kernel needs and that is not swept yet, or else −1."""
     grids: Array
     premiums: Premiums
     regions: Array
@@ -52,10 +64,42 @@ def empty_table(rate: float, dividend: float, resolution: int) -> Table:
         dividend,
         resolution,
         np.zeros(groups, np.bool_),
+        np.array([-1]),
         np.empty((groups, LANES, 6)),
         np.empty((groups, LEVELS, (cells + 1) * LANES), np.float32),
         np.empty((groups, LEVELS, LANES, 2)),
     )
+
+
+def put_prices(table: Table, x: Array, time: Array, s: Array) -> Array:
+    """The price at each point, where s = σ√T."""
+    return _sweeping_as_needed(_prices, table, x, time, s)
+
+
+def put_volatilities(table: Table, x: Array, time: Array, price: Array) -> Array:
+    """s = σ√T at each point: 0 for a price below the lowest rung's, infinite above the highest."""
+    return _sweeping_as_needed(_volatilities, table, x, time, price)
+
+
+def _sweeping_as_needed(
+    work: Callable[[Table, Array, Array, Array, Array], int],
+    table: Table,
+    x: Array,
+    time: Array,
+    given: Array,
+) -> Array:
+    """Run a kernel that returns how many points it has done, and stops for a group that it wants.
+
+    The kernels could call `sweep` themselves, but Numba would compile it into each of them again.
+    """
+    result, done = np.empty(len(x)), 0
+    while (done := done + work(table, x[done:], time[done:], given[done:], result[done:])) < len(x):
+        group = table.wanted[0]
+        rungs = _LOWEST * np.exp(np.arange(group * LANES, (group + 1) * LANES) * _SPACING)
+        grids, premiums, regions = table.grids[group], table.premiums[group], table.regions[group]
+        sweep(table.rate, table.dividend, table.resolution, rungs, grids, premiums, regions)
+        table.swept[group], table.wanted[0] = True, -1
+    return result
 
 
 @inline
@@ -67,17 +111,13 @@ def _cubic(t: float, a: float, b: float, c: float, d: float) -> tuple[float, flo
     return a + t * outer, outer + t * (inner + (t - 1) * third)
 
 
-@kernel
+@inline
 def _read(table: Table, rung: int, x: float, level: float) -> float:
     """The premium on one rung, or NaN in and next to its exercise region."""
     group, lane = rung // LANES, rung % LANES
     if not table.swept[group]:
-        rungs = np.empty(LANES)
-        for k in range(LANES):
-            rungs[k] = _LOWEST * math.exp((group * LANES + k) * _SPACING)
-        grids, premiums, regions = table.grids[group], table.premiums[group], table.regions[group]
-        sweep(table.rate, table.dividend, table.resolution, rungs, grids, premiums, regions)
-        table.swept[group] = True
+        table.wanted[0] = group
+        return 0.0
     if table.regions[group, int(level), lane, 0] < x < table.regions[group, int(level), lane, 1]:
         return math.nan
     e, cells = table.premiums, table.premiums.shape[2] // LANES - 1
@@ -130,7 +170,8 @@ def _european(point: _Point, height: float) -> tuple[float, float]:
 def _excess(table: Table, point: _Point, height: float, seen: Array) -> tuple[float, float]:
     """The price less its lower bound at a height in rungs, and its slope.
 
-    ``seen`` holds four rungs and their premiums, left by earlier calls at this point.
+    ``seen`` holds four rungs and their premiums, left by earlier calls at this point. Rung n has
+    the column n mod 4. The result means nothing if the table now wants a sweep.
     """
     within = min(max(height, 0.0), _RUNGS - 1.0)
     # The price has a kink where exercise starts, so use four rungs that are all above that.
@@ -149,7 +190,8 @@ def _excess(table: Table, point: _Point, height: float, seen: Array) -> tuple[fl
         premium, slope = _cubic(within - first, a, b, c, d)
         value, vega = _european(point, height)
         return (value + premium, vega + slope) if premium > 0 else (value, vega)
-    # Below those, the price meets its bound like a parabola, so its root extrapolates well.
+    # The height lies between those rungs and the exercise region. There the excess falls to 0 like
+    # a parabola, so its square root is nearly straight. Extrapolate that from the lowest three.
     a = math.sqrt(max(a + _european(point, first + 0.0)[0], 0.0))
     b = math.sqrt(max(b + _european(point, first + 1.0)[0], 0.0))
     c = math.sqrt(max(c + _european(point, first + 2.0)[0], 0.0))
@@ -158,9 +200,8 @@ def _excess(table: Table, point: _Point, height: float, seen: Array) -> tuple[fl
 
 
 @kernel
-def put_prices(table: Table, x: Array, time: Array, s: Array) -> Array:
-    """The price at each point, where s = σ√T."""
-    prices, seen = np.empty(len(x)), np.empty((2, 4))
+def _prices(table: Table, x: Array, time: Array, s: Array, prices: Array) -> int:
+    seen = np.empty((2, 4))
     for i in range(len(x)):
         point = _point(table, x[i], time[i])
         seen[0, :] = -1
@@ -168,32 +209,42 @@ def put_prices(table: Table, x: Array, time: Array, s: Array) -> Array:
         if s[i] > 0:
             height = math.log(s[i] / point.lowest) / _SPACING
             prices[i] += max(_excess(table, point, height, seen)[0], 0.0)
-    return prices
+            if table.wanted[0] >= 0:
+                return i
+    return len(x)
 
 
 @kernel
-def put_volatilities(table: Table, x: Array, time: Array, price: Array, guess: Array) -> Array:
-    """s = σ√T at each point: 0 for a price below the lowest rung's, infinite above the highest.
+def _european_height(point: _Point, target: float) -> float:
+    """Roughly where the European's excess is ``target``. The American's height is a little less."""
+    c = (target + point.shortfall) / point.scale
+    if c >= 1:  # No European is worth that much.
+        return math.log(2 / point.lowest) / _SPACING
+    s = from_bound(point.distance, c, 1 - c, _GUESSED)
+    return min(max(math.log(s / point.lowest) / _SPACING, 0.0), _RUNGS - 1.0)
 
-    Newton's method on the logarithm of the price's excess, kept in a bracket.
-    """
-    s, seen = np.zeros(len(x)), np.empty((2, 4))
+
+@kernel
+def _volatilities(table: Table, x: Array, time: Array, price: Array, s: Array) -> int:
+    """Newton's method on the logarithm of the price's excess over its lower bound."""
+    seen = np.empty((2, 4))
     for i in range(len(x)):
         point = _point(table, x[i], time[i])
         seen[0, :] = -1
-        target = price[i] - point.floor
+        target, s[i] = price[i] - point.floor, 0.0
         if not target > ROUNDING * point.floor:
             continue
-        height = min(max(math.log(guess[i] / point.lowest) / _SPACING, 0.0), _RUNGS - 1.0)
-        search = Search(height, -1.0, float(_RUNGS), math.inf, math.inf)
+        search = Search(_european_height(point, target), -1.0, float(_RUNGS), math.inf, math.inf)
         for _ in range(MOST_STEPS):
             excess, slope = _excess(table, point, search.x, seen)
+            if table.wanted[0] >= 0:
+                return i
             miss = math.log(excess / target) if excess > 0 else -math.inf
             # Short steps, because each rung that is visited has to be swept.
             search = advance(search, miss, slope / excess, float(LANES))
-            if abs(search.step) < (1e-5 if abs(miss) < 1e-3 else 1e-9):
+            if abs(search.step) < (_SETTLED if abs(miss) < _NEAR else _COLLAPSED):
                 break
         height = search.x
         if height > -0.5:
             s[i] = point.lowest * math.exp(height * _SPACING) if height < _RUNGS - 1 else math.inf
-    return s
+    return len(x)

@@ -1,7 +1,9 @@
 """The compiled sweep: the American put of strike 1 for eight volatilities at once.
 
-Time is measured in horizons, so ``rate`` is r·H, ``dividend`` is q·H and a rung's volatility is
-s = σ√H. With x = ln(S/K), the premium e of the American over the European put E solves
+A *sweep* solves backwards from the expiry to the *horizon* H, the longest maturity that it serves,
+and keeps the *levels* (time steps) on the way. Each volatility is a *rung*. Time is measured in
+horizons, so ``rate`` is r·H, ``dividend`` is q·H and a rung is s = σ√H. With x = ln(S/K) and τ the
+time to expiry, the premium e of the American over the European put E solves
 
     min(e_τ − ½s²·e_xx − (r − q − ½s²)·e_x + r·e,  e − (1 − eˣ − E)) = 0,   e = 0 at τ = 0.
 
@@ -23,7 +25,7 @@ from problems.pricing.european import share
 LANES = 8
 """The rungs that are swept together."""
 STEPS, CELLS = 64, 256
-"""In time and space, at resolution 1."""
+"""In time and space, at resolution 1. They give σ to 3e-5 on the reference tables."""
 FIRST_LEVEL = STEPS // 2 - 1
 """Maturities lie in the last three quarters of the horizon, so earlier levels are not kept."""
 LEVELS = STEPS - FIRST_LEVEL + 1
@@ -32,15 +34,31 @@ Premiums: TypeAlias = NDArray[np.float32]
 
 _TAIL = 7.0
 """The standard deviations beyond which the premium counts as 0."""
+_LAYER = 15.0
+"""Against a drift μ the premium decays like exp(−2μx/s²). At x = 15·s²/μ, e⁻³⁰ of it is left."""
+_CENTRE, _BAND_CENTRE, _CROWDING = 0.7, 0.5, 0.7
+"""Where the nodes are densest, in shares of the way that an exercise boundary travels: how far
+along it for one boundary and for two, and within what distance. These are empirical."""
+_WIDEST = 2.0
+"""In x. The crowding is never wider, since the payoff itself bends on the scale of 1."""
+_OVERSHOOT = 1.1
+"""The grid ends this far past the perpetual put's boundary, to leave some exercised nodes."""
+_EARLY_STEPS, _SPARE_CELLS = 4, 4
+"""After this many steps the exercise region is resolved. From then on, the obstacle is computed
+only up to this many cells above it. Both are for resolution 1."""
 
 
 @inline
 def position(x: float, grid: Array) -> float:
     """Where x lies on a rung's grid, in cells.
 
-    The nodes follow a sinh about each of the centres ``middle ± offset``.
+    The nodes are evenly spaced in u, from ``start`` by ``spacing``. Around each of the centres
+    ``middle ± offset``, x − centre is ``width`` times a sinh of u. The ``shift`` joins the two
+    halves at u = 0. With one exercise boundary there is one centre, and the offset is 0.
     """
-    middle, offset, width, shift, start, spacing = grid
+    # Indexed, since unpacking could raise, and Numba would then count references on every call.
+    middle, offset, width = grid[0], grid[1], grid[2]
+    shift, start, spacing = grid[3], grid[4], grid[5]
     u = math.asinh((abs(x - middle) - offset) / width) + shift
     return float((math.copysign(u, x - middle) - start) / spacing)
 
@@ -49,7 +67,9 @@ def position(x: float, grid: Array) -> float:
 def _lay_out(rate: float, dividend: float, s: float, grid: Array, x: Array) -> None:
     """Choose a rung's grid, and its nodes x."""
     drift = rate - dividend - s * s / 2
-    # At expiry the put is exercised below `top`. The perpetual put, if any, bounds its descent.
+    # Just before expiry the put is exercised below `top`. With more time left the boundary sinks,
+    # by about s, but never below that of the perpetual put, which lies `descent` under `top`. The
+    # two formulas for that are the same root of a quadratic, each free of cancellation on its side.
     top = math.log(rate / dividend) if dividend > rate else 0.0
     descent = math.inf
     discriminant = drift * drift + 2 * rate * s * s
@@ -60,20 +80,21 @@ def _lay_out(rate: float, dividend: float, s: float, grid: Array, x: Array) -> N
     reach = max(min(s, descent), 1e-13)
 
     # A drift away from the exercise region leaves the premium only a thin layer.
-    high = top + (min(_TAIL * s, 15 * s * s / drift) if drift > 0 else _TAIL * s - drift)
+    high = top + (min(_TAIL * s, _LAYER * s * s / drift) if drift > 0 else _TAIL * s - drift)
     if rate < 0:
         # There is a lower boundary too, which climbs from ln(r/q).
         bottom = math.log(rate / dividend)
         low = bottom - _TAIL * s - max(drift, 0.0)
-        middle, offset = bottom / 2, max(-bottom / 2 - 0.5 * reach, 0.0)
+        middle, offset = bottom / 2, max(-bottom / 2 - _BAND_CENTRE * reach, 0.0)
     else:
-        # Exercise pays once the call that it gives up is worth less than the interest it earns.
+        # By parity, exercise gives up a call and earns interest. That call falls like a Gaussian in
+        # x/s, so it is below the earnings, and exercise is certain, at this depth under `top`.
         earnings = rate + max(rate - dividend, 0.0) / s
         depth = s * (1 + math.sqrt(2 * math.log1p(1 / max(earnings, 1e-16)))) + abs(drift)
-        low = top - min(depth, 1.1 * max(descent, reach))
-        middle, offset = top - 0.7 * reach, 0.0
+        low = top - min(depth, _OVERSHOOT * max(descent, reach))
+        middle, offset = top - _CENTRE * reach, 0.0
 
-    width = 0.7 * min(reach, 2.0)
+    width = _CROWDING * min(reach, _WIDEST)
     shift = math.asinh(offset / width)
     grid[0], grid[1], grid[2], grid[3], grid[4], grid[5] = middle, offset, width, shift, 0.0, 1.0
     start, stop = position(low, grid), position(high, grid)
@@ -120,9 +141,10 @@ def _project(weights: Array, dt: float, source: Array, gain: Array, e: Array, li
         e[i], link[i] = gain[i], 0.0
     for k in range(inner):
         j = inner - np.uint64(1) - np.uint64(k)
-        pivot = 1 / (1 - dt * centre[j] - dt * above[j] * link[j + lanes])
-        link[j] = dt * below[j] * pivot
-        e[j] = (source[j] + dt * above[j] * e[j + lanes]) * pivot
+        # Two divisions run side by side, which is quicker than one and then a product.
+        pivot = 1 - dt * centre[j] - dt * above[j] * link[j + lanes]
+        link[j] = dt * below[j] / pivot
+        e[j] = (source[j] + dt * above[j] * e[j + lanes]) / pivot
     for i in range(LANES):
         e[i] = gain[i]
     for k in range(inner):
@@ -181,13 +203,15 @@ def sweep(
     source, link = np.empty(size), np.empty(size)
     steps, stop = STEPS * resolution, size - LANES
     for step in range(1, steps + 1):
+        # BDF2 in √τ: dt is two thirds of dτ/d(step), and the source extrapolates two levels.
         time, dt = (step / steps) ** 2, 4 * step / (3 * steps * steps)
         for i in range(size):
             source[i], older[i], gain[i] = (4 * e[i] - older[i]) * (1 / 3), e[i], 0.0
         _gain(rate, dividend, time, s, x, payoff, gain[:stop])
         _project(weights, dt, source, gain, e, link)
         if rate < 0:
-            # Each direction is exact on its own side of the region, and too low on the other.
+            # The put is exercised in a band. A projection is exact above the band and too low under
+            # it. On the mirrored grid it is the other way round, so the larger of the two is right.
             _mirror(source, mirrored[3]), _mirror(gain, mirrored[4])
             _project(mirrored[:3], dt, mirrored[3], mirrored[4], mirrored[5], link)
             for i in range(size):
@@ -196,8 +220,8 @@ def sweep(
         level = -(-step // resolution) - FIRST_LEVEL
         end = _find_region(x, e, gain, stop, regions[max(level, 0)])
         # The region only shrinks, so the costly obstacle is not needed far above it.
-        if step > 4 * resolution:
-            stop = min(end + 4 * resolution * LANES, size - LANES)
+        if step > _EARLY_STEPS * resolution:
+            stop = min(end + _SPARE_CELLS * resolution * LANES, size - LANES)
         if level >= 0 and step % resolution == 0:
             for i in range(size):
                 premiums[level, i] = e[i]

@@ -1,5 +1,6 @@
 """Implied volatilities beside lbriv and QuantLib, through the public function."""
 
+from dataclasses import replace
 from functools import partial
 
 import lbriv
@@ -8,11 +9,12 @@ import pandas as pd
 import QuantLib as ql
 from scipy.optimize import brentq
 
-from problems.pricing.api import implied_volatility, option_price
+from problems.pricing.api import greeks, implied_volatility, option_price
 from tests.benchmarks.harness import Row, race, threads
 from tests.problems.pricing import peers
 
 SPOT, RATE, DIVIDEND = 100.0, 0.05, 0.01
+PUT = {"kind": "put", "style": "american"}
 
 
 def chain(size):
@@ -62,46 +64,94 @@ def european(size=1_000_000):
     yield second_core("European", ours)
 
 
-def quantlib_volatilities(price, strike, days):
-    quote = ql.SimpleQuote(0.2)
-    market = peers.process(quote, SPOT, RATE, DIVIDEND)
-    engine = ql.QdFpAmericanEngine(market, ql.QdFpAmericanEngine.fastScheme())
+def by_brent(option, quote, price):
+    """The volatility at which a QuantLib option on the ``quote`` is worth ``price``."""
 
-    def miss(vol, option, target):
+    def miss(vol):
         quote.setValue(vol)
-        return option.NPV() - target
+        return option.NPV() - price
 
+    return brentq(miss, 0.05, 1.0, xtol=1e-6)
+
+
+def quantlib_puts(price, strike, days, rate):
+    quote, engines = ql.SimpleQuote(0.2), {}
+    for each in set(rate):
+        market = peers.process(quote, SPOT, each, DIVIDEND)
+        engines[each] = ql.QdFpAmericanEngine(market, ql.QdFpAmericanEngine.fastScheme())
     vols = []
     for i, target in enumerate(price):
-        option = peers.american_option("put", strike[i], int(days[i]))
-        option.setPricingEngine(engine)
-        vols.append(brentq(miss, 0.05, 1.0, (option, target), xtol=1e-6))
+        option = peers.vanilla_option("put", strike[i], int(days[i]))
+        option.setPricingEngine(engines[rate[i]])
+        vols.append(by_brent(option, quote, target))
     return vols
 
 
-def american(size=10_000):
-    vol, strike, days, _ = chain(2 * size)
-    put = {"kind": "put", "style": "american"}
-    price = option_price(vol, SPOT, strike, days / 365, RATE, DIVIDEND, **put)
+def american_chain(name, vol, strike, days, rate, size=10_000):
+    """Race on the first ``size`` puts with a cent of time value: our call, a row and the ratio."""
+    price = option_price(vol, SPOT, strike, days / 365, rate, DIVIDEND, **PUT)
     held = np.flatnonzero(price > np.maximum(strike - SPOT, 0) + 0.01)[:size]
-    price, strike, days = price[held], strike[held], days[held]
-    ours = partial(implied_volatility, price, SPOT, strike, days / 365, RATE, DIVIDEND, **put)
-    expiries = 30 + days // 35 * 35
-    curve = RATE + expiries * 1e-5
-    mine, peer, single, by_expiry = race(
-        ours,
-        lambda: quantlib_volatilities(price, strike, days),
-        lambda: implied_volatility(8.0, SPOT, 100.0, 0.7, RATE, DIVIDEND, **put),
-        lambda: implied_volatility(price, SPOT, strike, expiries / 365, curve, DIVIDEND, **put),
-        repeats=3,
-    )
+    price, strike, days, rate = price[held], strike[held], days[held], rate[held]
+    ours = partial(implied_volatility, price, SPOT, strike, days / 365, rate, DIVIDEND, **PUT)
+    mine, peer = race(ours, partial(quantlib_puts, price, strike, days, rate), repeats=3)
     detail = f"{mine / size * 1e6:.1f} µs a quote, sweeps included; peer {peer / size * 1e6:.0f} µs"
-    name = "American, 10,000 puts: speed over brentq on QdFp (fast)"
-    yield Row(name, f"{peer / mine:.0f}x", ">= 30x", peer >= 30 * mine, detail)
+    name = f"American, 10,000 puts, {name}: speed over brentq on QdFp (fast)"
+    return ours, Row(name, f"{peer / mine:.0f}x", detail=detail), peer / mine
+
+
+def american():
+    vol, strike, days, _ = chain(20_000)
+    ours, row, ratio = american_chain("one rate", vol, strike, days, np.full(len(days), RATE))
+    yield replace(row, target=">= 30x", met=ratio >= 30)
+    expiries = 30 + days // 35 * 35
+    name = f"a rate for each of {len(set(expiries))} expiries"
+    yield american_chain(name, vol, strike, expiries, RATE + expiries * 1e-5)[1]
+    (single,) = race(partial(implied_volatility, 8.0, SPOT, 100.0, 0.7, RATE, DIVIDEND, **PUT))
     yield Row("American, a single quote", f"{single * 1e3:.1f} ms")
-    name = f"American, 10,000 puts, {len(set(expiries))} expiries with a rate each"
-    yield Row(name, f"{by_expiry * 1e3:.0f} ms")
     yield second_core("American", ours)
+
+
+def cash_dividends(size=2000, sample=40):
+    """Calls and puts on 20 expiries up to two years. The peer is slow, so it gets a sample."""
+    rng = np.random.default_rng(0)
+    days = np.repeat(np.linspace(30, 730, 20).astype(int), size // 20)
+    vol, kinds = rng.uniform(0.15, 0.6, size), np.where(rng.random(size) < 0.5, "call", "put")
+    strike = SPOT * np.exp(rng.uniform(-1.5, 1.5, size) * vol * np.sqrt(days / 365))
+    dividends = [(day, 0.8) for day in range(20, 730, 91)]
+    contract = {"style": "american", "cash_dividends": peers.in_years(dividends)}
+    market = SPOT, strike, days / 365, RATE
+    price = option_price(vol, *market, kind=kinds, **contract)
+    ours = partial(implied_volatility, price, *market, kind=kinds, **contract)
+    chosen, found = np.arange(0, size, size // sample), {}
+
+    def quantlib(scheme):
+        quote = ql.SimpleQuote(0.2)
+        process = peers.process(quote, SPOT, RATE, 0.0)
+        terms = [(kinds[i], "american", strike[i], int(days[i]), dividends) for i in chosen]
+        options = (peers.cash_option(process, *each, 400, 400, scheme) for each in terms)
+        found[scheme] = [by_brent(o, quote, p) for o, p in zip(options, price[chosen], strict=True)]
+
+    schemes = "TrBDF2", "Douglas"
+    mine, *theirs = race(ours, *(partial(quantlib, scheme) for scheme in schemes), repeats=2)
+    for scheme, peer in zip(schemes, theirs, strict=True):
+        ratio, gap = peer / sample / (mine / size), np.abs(found[scheme] - ours().vol[chosen]).max()
+        name = f"Cash dividends, 2,000 Americans: speed over brentq on 400x400 ({scheme})"
+        detail = f"{mine / size * 1e6:.0f} µs a quote; peer {peer / sample * 1e3:.0f} ms"
+        yield Row(name, f"{ratio:.0f}x", ">= 200x", ratio >= 200, f"{detail}; σ within {gap:.0e}")
+
+    single, all_greeks = race(
+        partial(implied_volatility, 14.0, SPOT, 100.0, 2.0, RATE, kind="put", **contract),
+        partial(greeks, vol, *market, kind=kinds, **contract),
+        repeats=2,
+    )
+    name = "Cash dividends, a single two-year put"
+    yield Row(name, f"{single * 1e3:.1f} ms", "< 20 ms", single < 0.02)
+    yield Row("Cash dividends, the five Greeks of a quote", f"{all_greeks / size * 1e6:.0f} µs")
+    yield second_core("Cash dividends", ours)
+    errors = peers.cash_errors(peers.random_cash_cases(200, seed=1))
+    name = f"Cash dividends, {len(errors)} random prices from QuantLib: worst error in σ"
+    detail = f"median {np.median(errors):.1e}"
+    yield Row(name, f"{errors.max():.1e}", "< 1e-4", bool(errors.max() < 1e-4), detail)
 
 
 def barrier(size=10_000):
@@ -115,4 +165,5 @@ def barrier(size=10_000):
 def run():
     yield from european()
     yield from american()
+    yield from cash_dividends()
     yield from barrier()

@@ -6,12 +6,15 @@ import mpmath
 import numpy as np
 import QuantLib as ql
 
+from problems.pricing.api import implied_volatility, option_price
+
+DATA = Path(__file__).parents[2] / "data"
 DAYS = ql.Actual365Fixed()
 TODAY = ql.Date(2, 1, 2024)
 
 
 def reference(name):
-    path = Path(__file__).parents[2] / "data" / f"{name}.csv"
+    path = DATA / f"{name}.csv"
     return np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
 
 
@@ -35,8 +38,10 @@ def process(vol, spot, rate, dividend):
     return ql.BlackScholesMertonProcess(spot, *curves, ql.BlackVolTermStructureHandle(surface))
 
 
-def american_option(kind, strike, days):
+def vanilla_option(kind, strike, days, style="american"):
     payoff = ql.PlainVanillaPayoff(ql.Option.Call if kind == "call" else ql.Option.Put, strike)
+    if style == "european":
+        return ql.VanillaOption(payoff, ql.EuropeanExercise(TODAY + days))
     return ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, TODAY + days))
 
 
@@ -48,7 +53,7 @@ def _one_year(vol, spot, maturity, rate, dividend):
 def american_price(vol, spot, strike, maturity, rate, dividend, kind="put", nodes=None):
     """By the exercise boundary's integral equation, or by finite differences on ``nodes``."""
     market = _one_year(vol, spot, maturity, rate, dividend)
-    option = american_option(kind, strike, 365)
+    option = vanilla_option(kind, strike, 365)
     if nodes:
         option.setPricingEngine(ql.FdBlackScholesVanillaEngine(market, nodes, nodes, 2))
     else:
@@ -71,7 +76,7 @@ def american_pricer(strike, maturity, rate, dividend, kind="put", scheme="accura
     """A function of arrays of volatilities and spots. Sharing one engine makes it far faster."""
     vol, spot = ql.SimpleQuote(0.2), ql.SimpleQuote(strike)
     market = process(vol, spot, rate * maturity, dividend * maturity)
-    option = american_option(kind, strike, 365)
+    option = vanilla_option(kind, strike, 365)
     option.setPricingEngine(ql.QdFpAmericanEngine(market, getattr(ql.QdFpAmericanEngine, scheme)()))
 
     @np.vectorize
@@ -81,3 +86,54 @@ def american_pricer(strike, maturity, rate, dividend, kind="put", scheme="accura
         return option.NPV()
 
     return price
+
+
+def cash_option(market, kind, style, strike, days, dividends, steps, nodes, scheme="Douglas"):
+    """An option on QuantLib's finite differences. ``dividends`` are (day, amount) pairs."""
+    option = vanilla_option(kind, strike, days, style)
+    due = [(TODAY + int(day), float(amount)) for day, amount in dividends if day <= days]
+    schedule = ql.DividendVector([day for day, _ in due], [amount for _, amount in due])
+    stepper = getattr(ql.FdmSchemeDesc, scheme)()
+    option.setPricingEngine(
+        ql.FdBlackScholesVanillaEngine(market, schedule, steps, nodes, 0, stepper)
+    )
+    return option
+
+
+def cash_price(vol, spot, strike, days, rate, dividend, kind, style, dividends, size=800):
+    """Extrapolated at first order in time, as early exercise makes it, and at second in space."""
+    market = process(ql.SimpleQuote(vol), spot, rate, dividend)
+    base, more_steps, more_nodes = (
+        cash_option(market, kind, style, strike, days, dividends, *grid, "TrBDF2").NPV()
+        for grid in ((size, size), (2 * size, size), (size, 2 * size))
+    )
+    return base + 2 * (more_steps - base) + 4 / 3 * (more_nodes - base)
+
+
+def in_years(dividends):
+    return [(day / 365, amount) for day, amount in dividends]
+
+
+def random_cash_cases(count, seed):
+    """Arguments of `cash_price`: quarterly dividends, and strikes within 1.5 deviations."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        first, amount = int(rng.integers(1, 92)), rng.uniform(0.1, 2)
+        vol, days = rng.uniform(0.1, 0.6), first + int(np.exp(rng.uniform(0, 6.4)))
+        strike = 100 * np.exp(rng.uniform(-1.5, 1.5) * vol * (days / 365) ** 0.5)
+        rate, dividend = rng.uniform(0, 0.07), rng.choice([0, 0, 0.02, -0.01])
+        kind, style = rng.choice(["call", "put"]), rng.choice(["american"] * 3 + ["european"])
+        dividends = [(day, amount) for day in range(first, days, 91)]
+        yield vol, 100.0, strike, days, rate, dividend, str(kind), str(style), dividends
+
+
+def cash_errors(cases):
+    """The errors in σ from inverting QuantLib's prices, where those have a cent of time value."""
+    errors = []
+    for case in cases:
+        vol, spot, strike, days, rate, dividend, kind, style, dividends = case
+        price, market = cash_price(*case), (spot, strike, days / 365, rate, dividend)
+        contract = {"kind": kind, "style": style, "cash_dividends": in_years(dividends)}
+        if price > option_price(0, *market, **contract) + 0.01:
+            errors.append(abs(implied_volatility(price, *market, **contract).vol - vol))
+    return np.array(errors)

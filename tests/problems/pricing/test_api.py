@@ -7,10 +7,13 @@ import pytest
 
 from opframe.errors import InputError
 from problems.pricing import status
-from problems.pricing.api import Status, implied_volatility, option_price
+from problems.pricing.api import Status, greeks, implied_volatility, option_price
 
+CASH = {"style": "american", "cash_dividends": [(0.3, 1.0), (0.8, 1.0)]}
 METHODS = pytest.mark.parametrize(
-    "method", [{}, {"style": "american"}, {"barrier": 60}], ids=["european", "american", "barrier"]
+    "method",
+    [{}, {"style": "american"}, {"barrier": 60}, CASH],
+    ids=["european", "american", "barrier", "cash"],
 )
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -133,11 +136,15 @@ def test_wild_but_valid_input_gets_a_status_that_matches_its_volatility(method):
     assert not (result.vol[~solved] > 0).any()
     repriced = option_price(result.vol, *market, **method)
     np.testing.assert_allclose(repriced[solved], value[solved], rtol=1e-6, atol=1e-6)
-    assert (option_price(value, *market, **method) >= 0).all()
+    # Cash dividends alone have a further limit: a forward at most e⁵ times the spot.
+    refused = ("cash_dividends" in method) & ((rate - dividend) * maturity > 5)
+    assert ((result.status == "invalid") == refused).all()
+    assert ((option_price(value, *market, **method) >= 0) != refused).all()
 
 
 @pytest.mark.parametrize(
-    ("method", "size"), [({}, 100_003), ({"style": "american"}, 1001), ({"barrier": 80}, 1001)]
+    ("method", "size"),
+    [({}, 100_003), ({"style": "american"}, 1001), ({"barrier": 80}, 1001), (CASH, 301)],
 )
 def test_results_depend_neither_on_threads_nor_on_the_rest_of_the_batch(method, size, monkeypatch):
     rng = np.random.default_rng(0)
@@ -167,7 +174,7 @@ def test_results_depend_neither_on_threads_nor_on_the_rest_of_the_batch(method, 
         ({"spot": [1, 2], "strike": [1, 2, 3]}, r"spot \(2,\), strike \(3,\)"),
     ],
 )
-@pytest.mark.parametrize("function", [implied_volatility, option_price])
+@pytest.mark.parametrize("function", [implied_volatility, option_price, greeks])
 def test_mistakes_in_the_call_are_named(function, change, message):
     with pytest.raises(InputError, match=message):
         function(8, **{"spot": 100, "strike": 100, "maturity": 1} | change)
