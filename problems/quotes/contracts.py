@@ -1,89 +1,73 @@
-"""The words and symbols that say what an option is."""
+"""The words that say what an option is."""
 
 import re
-import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 
-import numpy as np
-import pandas as pd
+from problems.quotes.names import VAGUE_KINDS, key, letters
 
-from opframe.arrays import Array, Indices
-from problems.quotes.table import END, Column
-
-SYMBOL = re.compile(
-    r"(?:O:|\.)?([A-Z][A-Z0-9./-]{0,6}?) *(\d{6})([CP])(\d{8})", re.IGNORECASE | re.ASCII
+_CALLS = (
+    "call calls c 认购 認購 购 看涨 看漲 买权 買權 コール 콜 колл kauf kaufoption achat "
+    "optiondachat compra opcaodecompra opciondecompra acquisto köp köpoption koop alım"
 )
-"""An OCC symbol: root, expiry as YYMMDD, C or P, and the strike in thousandths."""
-
-MORNING_ROOTS = {"SPX", "NDX", "RUT", "DJX", "VIX", "VIXW"}
-"""Index options that settle on the opening prices of their last day."""
-INDEX_OF = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
-EUROPEAN_ROOTS = {*MORNING_ROOTS, *INDEX_OF, "XSP", "XND", "MRUT", "XEO"}
-
-_SIGNS = {"call": 1.0, "calls": 1.0, "c": 1.0, "ce": 1.0}
-_SIGNS |= {"put": -1.0, "puts": -1.0, "p": -1.0, "pe": -1.0}
-_KIND = re.compile(rf"(european|american)?(downandout|downout)?({'|'.join(_SIGNS)})(?:option)?")
-_STYLES = {"european": "european", "euro": "european", "eu": "european", "e": "european"}
-_STYLES |= {"american": "american", "amer": "american", "a": "american"}
+_PUTS = (
+    "put puts p 认沽 認沽 沽 看跌 卖权 賣權 プット 풋 пут verkauf verkaufsoption vente "
+    "optiondevente venda venta opcaodevenda opciondeventa vendita sälj säljoption verkoop satım"
+)
+_SIGNS = {letters(word): 1.0 for word in _CALLS.split()}
+_SIGNS |= {letters(word): -1.0 for word in _PUTS.split()}
+_KIND = re.compile(
+    rf"(european|american)?(downandout|downout)?({'|'.join(_SIGNS)})(?:option|期权|옵션)?"
+)
+_STYLES = dict.fromkeys(["european", "euro", "eu", "e", "europaisch", "欧式"], "european")
+_STYLES |= dict.fromkeys(["american", "amer", "a", "amerikanisch", "美式"], "american")
+_TRUTH = dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0)
+_TRUTH |= dict.fromkeys(["0", "false", "f", "no", "n"], -1.0)
 
 
 @dataclass(frozen=True)
 class Kind:
     sign: float
     """1 for a call, −1 for a put."""
-    style: str | None
-    knocks_out: bool
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    style: str | None = None
+    knocks_out: bool = False
 
 
 def parse_kind(text: str) -> Kind | None:
-    """Read ``C``, ``Put``, ``american_put`` or ``down_and_out_call``."""
-    match = _KIND.fullmatch(_letters(text))
+    """Read ``C``, ``Put``, ``认沽``, ``american_put``, ``down_and_out_call`` or India's ``CE``."""
+    word = letters(text)
+    if word in ("ce", "pe", "ca", "pa"):
+        return Kind(_SIGNS[word[0]], _STYLES[word[1]])
+    match = _KIND.fullmatch(word)
     return match and Kind(_SIGNS[match[3]], match[1], bool(match[2]))
 
 
+def kind_parser(
+    header: str, cells: list[str], own: tuple[str, str] | None
+) -> Callable[[str], Kind | None]:
+    """How to read one column of kinds. ``own`` has the user's words for a call and a put."""
+    signs: dict[str, float] = {}
+    numbers = {code for code in map(_code, cells) if code.lstrip("-").isdecimal()}
+    if own:
+        signs = {_code(own[0]): 1.0, _code(own[1]): -1.0}
+    elif key(header) in ("iscall", "isput"):
+        signs = {word: s if key(header) == "iscall" else -s for word, s in _TRUTH.items()}
+    elif numbers == {"1", "-1"} or (numbers < {"1", "-1"} and key(header) not in VAGUE_KINDS):
+        # Beside 0 or 2, nothing says which kind 1 is. Under `side`, it is a purchase.
+        signs = {} if key(header) == "side" else {"1": 1.0, "-1": -1.0}
+    return lambda cell: Kind(signs[_code(cell)]) if _code(cell) in signs else parse_kind(cell)
+
+
+def _code(cell: str) -> str:
+    """One spelling for ``+1``, ``1`` and ``1.0``."""
+    return re.sub(r"^\+(?=\d)|(?<=\d)[.,]0+$", "", cell.strip().casefold().replace("−", "-"))
+
+
 def parse_style(text: str) -> str | None:
-    return _STYLES.get(_letters(text))
+    return _STYLES.get(letters(text))
 
 
-@dataclass(frozen=True)
-class Symbols:
-    """A column of OCC symbols taken apart. Other cells give NaN and the root ""."""
-
-    root: Indices
-    roots: list[str]
-    expiry: Array
-    """Days since 1970."""
-    sign: Array
-    strike: Array
-
-
-def parse_symbols(column: Column) -> Symbols:
-    # The strike apart, a chain has few different symbols, so only those meet the pattern.
-    stems: dict[str, int] = {}
-    codes, strikes = [], []
-    for block in column.blocks:
-        cells = [cell.strip() for cell in block.split(END)]
-        cells = [cell if cell[-8:].isdecimal() else "0" for cell in cells]
-        codes.append(np.array([stems.setdefault(cell[:-8], len(stems)) for cell in cells]))
-        strikes.append(np.array([cell[-8:] for cell in cells], dtype=float) / 1000)
-    stem = np.concatenate(codes)
-    roots, expiries, signs = zip(*map(_parse_stem, stems), strict=True)
-    root, names = pd.factorize(np.array(roots, dtype=object))
-    sign = np.array(signs)[stem]
-    strike = np.where(np.isnan(sign), np.nan, np.concatenate(strikes))
-    return Symbols(root[stem], list(names), np.array(expiries)[stem], sign, strike)
-
-
-def _parse_stem(stem: str) -> tuple[str, float, float]:
-    if match := SYMBOL.fullmatch(stem + "0" * 8):
-        try:
-            days = (date.fromisoformat("20" + match[2]) - date(1970, 1, 1)).days
-            return match[1].upper(), float(days), _SIGNS[match[3].lower()]
-        except ValueError:
-            pass
-    return "", np.nan, np.nan
+def parse_morning(text: str) -> bool | None:
+    """Whether a cell says that the option settles at the open: ``AM`` or ``PM``, 1 or 0."""
+    words = {"am": True, "a": True, "open": True, "pm": False, "p": False, "close": False}
+    return (words | {"1": True, "0": False}).get(_code(text).replace(".", ""))

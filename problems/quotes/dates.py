@@ -1,32 +1,49 @@
-"""Dates and times in their many spellings, as days since 1970 on a New York clock."""
+"""Dates and times in their many spellings, as days since 1970."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from opframe.arrays import Array
+from opframe.arrays import Array, Mask
 from opframe.errors import InputError
+from problems.quotes.names import letters
 from problems.quotes.numerals import UNREADABLE, is_blank
 from problems.quotes.table import Column
 
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
-_MONTHS = "january february march april may june july august september october november december"
+_MILLISECONDS = 86_400_000
+# In English, German, French, Spanish, Portuguese, Italian, Dutch and Swedish.
+_MONTHS = [
+    "january janvier janeiro januari enero gennaio",
+    "february fevrier febrero fevereiro febbraio februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei maj",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+]
 _TIME = re.compile(
     r"(?:\bat\b|@|(?<=\d)t)?\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?"
     r"\s*(?:e[sd]?t|(z|utc|gmt)|([-+]\d\d:?\d\d))?$"
 )
-_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bde\b")
 _EITHER_ORDER = re.compile(r"(?<![\d/-])(\d\d?)[/ -](\d\d?)[/ -](?:\d{4}|\d\d)(?![\d:])")
 
 
 def is_date(text: str) -> bool:
-    return any(math.isfinite(parse_date(text, order)) for order in ("dmy", "mdy"))
+    return any(math.isfinite(_read(text, order)[0]) for order in ("dmy", "mdy"))
 
 
 def date_order(cells: Iterable[str]) -> str | None:
@@ -49,25 +66,53 @@ def date_order(cells: Iterable[str]) -> str | None:
     return next(iter(proofs)) if len(proofs) == 1 else None
 
 
-def parse_dates(column: Column, order: str | None) -> Array:
+class Moments(NamedTuple):
+    """Dates, each with what its spelling says about the time of day."""
+
+    written: Array
+    """Days since 1970, on the clock that the text uses."""
+    offset: Array
+    """How many days that clock is ahead of UTC; NaN if the text does not say."""
+    has_clock: Mask
+    """Whether a time is spelled out, be it midnight."""
+
+    def on(self, zone: str) -> Array:
+        """Days since 1970 on the clock of ``zone``. With no offset, a time is taken as written."""
+        days, zoned = self.written.copy(), np.isfinite(self.written + self.offset)
+        if zoned.any():
+            ticks = np.rint((self.written - self.offset)[zoned] * _MILLISECONDS).astype("M8[ms]")
+            local = pd.DatetimeIndex(ticks, tz="UTC").tz_convert(zone).tz_localize(None)
+            days[zoned] = local.to_numpy("M8[ms]").astype(np.int64) / _MILLISECONDS
+        return days
+
+
+def parse_moments(column: Column, order: str | None) -> Moments:
     codes, cells = column.distinct()
-    return np.array([parse_date(cell, order) for cell in cells])[codes]
+    written, offset, has_clock = np.array([_read(cell, order) for cell in cells]).T
+    return Moments(written[codes], offset[codes], has_clock[codes] > 0)
 
 
 def parse_date(text: str, order: str | None) -> float:
-    """Days since 1970. A whole number is a date with no time of day."""
+    """Days since 1970 in New York. Midnight in any zone is how programs write a plain date."""
+    written, offset, _ = _read(text, order)
+    if math.isnan(offset) or written % 1 == 0:
+        return written
+    return float(parse_moments(Column("", [text]), order).on("America/New_York")[0])
+
+
+def _read(text: str, order: str | None) -> tuple[float, float, bool]:
+    """The three fields of `Moments`, for one cell."""
     if is_blank(text):
-        return math.nan
+        return math.nan, math.nan, False
     try:
         moment = _moment(unicodedata.normalize("NFKC", text).strip(), order)
-        # Midnight in any zone is how programs write a plain date.
-        if moment.tzinfo and (moment.hour or moment.minute or moment.second):
-            moment = moment.astimezone(ZoneInfo("America/New_York"))
     except (ValueError, OverflowError):
-        return UNREADABLE
+        return UNREADABLE, math.nan, False
     if not 1900 < moment.year < 2200:
-        return UNREADABLE
-    return (moment.replace(tzinfo=None) - _EPOCH) / _DAY
+        return UNREADABLE, math.nan, False
+    offset = moment.utcoffset()
+    written = (moment.replace(tzinfo=None) - _EPOCH) / _DAY
+    return written, math.nan if offset is None else offset / _DAY, offset is not None or ":" in text
 
 
 def format_date(days: float) -> str:
@@ -81,7 +126,9 @@ def _moment(text: str, order: str | None) -> datetime:
         digits, value = len(match[1]), float(text.replace(",", "."))
         if digits == 5:  # A spreadsheet's serial number.
             return datetime(1899, 12, 30) + value * _DAY
-        if digits in (10, 13):  # Unix time, in seconds or milliseconds.
+        if digits == 14:
+            return datetime.strptime(match[1], "%Y%m%d%H%M%S")
+        if digits in (10, 13, 16, 19):  # Unix time, in seconds down to nanoseconds.
             return datetime.fromtimestamp(value / 10 ** (digits - 10), UTC)
         text = match[1]
     try:
@@ -101,7 +148,7 @@ def _moment(text: str, order: str | None) -> datetime:
 
 def _calendar(text: str, order: str | None) -> tuple[int, int, int]:
     """Year, month and day. Like ``int``, it raises ValueError for anything else."""
-    first, second, third = re.findall(r"\d+|[a-z]+", text)
+    first, second, third = re.findall(r"\d+|[a-zà-ÿ]+", text)
     if len(first) == 4 and first.isdigit():
         return int(first), _month(second), int(third)
     if first.isalpha():
@@ -115,7 +162,6 @@ def _calendar(text: str, order: str | None) -> tuple[int, int, int]:
 
 
 def _month(word: str) -> int:
-    for number, name in enumerate(_MONTHS.split(), start=1):
-        if len(word) >= 3 and name.startswith(word):
-            return number
-    return int(word)
+    start = f" {letters(word)}"
+    fits = [number for number, names in enumerate(_MONTHS, start=1) if start in f" {names}"]
+    return fits[0] if len(word) >= 3 and len(fits) == 1 else int(word)

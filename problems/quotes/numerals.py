@@ -15,7 +15,9 @@ from opframe.errors import InputError
 from problems.quotes.table import END, Column
 
 UNREADABLE = math.inf
+PER_CENT = "%|pct|percent"
 _BLANK = {"", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null"}
+_BLANK |= {"<empty>"}
 
 _CURRENCY = re.compile(r"(US|R)?[$€£¥₹₩]|\b(USD|EUR|GBP|JPY|CHF|SEK|NOK|DKK|CAD|AUD|INR|kr)\b")
 _SPELLINGS = {
@@ -60,7 +62,7 @@ def decimal_mark(columns: Iterable[Column]) -> str:
 
 def parse_numbers(column: Column, mark: str, *, fraction: bool = False) -> Array:
     """The cells as floats. A ``fraction`` may be in per cent, by its cell or by its header."""
-    scale = 100.0 if fraction and column.says("%|pct|percent") else 1.0
+    scale = 100.0 if fraction and column.says(PER_CENT) else 1.0
 
     def parse(cell: str) -> float:
         if "%" in cell:

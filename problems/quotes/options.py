@@ -1,22 +1,37 @@
 """What the user says about a file, and what the command says back."""
 
+import shlex
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
+
+Scale: TypeAlias = float | str
+"""What a column is multiplied by: a number, or for prices a key of ``OF_SPOT``."""
+OF_SPOT = {"spot": 1.0, "spot%": 0.01}
+"""Prices in units of the underlying, and in per cent of it."""
+SCALED = "strike", "price", "spot", "forward", "barrier", "rate", "dividend", "maturity", "days"
 
 
 @dataclass(frozen=True)
 class Options:
-    """The flags that bear on reading. None leaves the matter to the file."""
+    """The flags that bear on the result. None leaves the matter to the file."""
 
     spot: float | None = None
     rate: float | None = None
     dividend: float | None = None
+    dividends: Sequence[str] = ()
+    implied_carry: bool = False
+    greeks: bool = False
     date: str | None = None
+    expiry: str | None = None
+    expiry_time: str | None = None
     style: str | None = None
     kind: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    scales: Mapping[str, Scale] = field(default_factory=dict)
+    kind_words: tuple[str, str] | None = None
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
@@ -38,3 +53,8 @@ def warn(text: str) -> None:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"
+
+
+def flag(name: str, value: str) -> str:
+    """A flag as it must be typed in a shell."""
+    return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"

@@ -34,7 +34,7 @@ def forwards(quotes: Quotes, usable: Mask) -> tuple[Array, Array]:
         believed &= tight | ~np.isin(underlying, underlying[tight])
         for asset in np.intersect1d(underlying[believed], underlying[~believed]):
             needy, donors = (underlying == asset) & ~believed, (underlying == asset) & believed
-            rate[needy] = _borrowed(years[needy], years[donors], rate[donors])
+            rate[needy] = borrowed(years[needy], years[donors], rate[donors])
         rate[~np.isin(underlying, underlying[believed])] = np.nan
         each = pairs.strike + pairs.gap * np.exp(rate * years)[pairs.series]
         central = pairs.median(np.where(pairs.rank <= 5, each, np.nan))
@@ -45,7 +45,7 @@ def forwards(quotes: Quotes, usable: Mask) -> tuple[Array, Array]:
     ]
 
 
-def _borrowed(at: Array, years: Array, rates: Array) -> Array:
+def borrowed(at: Array, years: Array, rates: Array) -> Array:
     """Interpolate r·T, since the rates of short expiries are mostly noise."""
     order = np.argsort(years)
     within = np.minimum(at, years.max())

@@ -55,9 +55,10 @@ def draw_smiles(quotes: Quotes, market: Market, vol: Array, solved: Mask) -> Fig
 
 
 def _points(quotes: Quotes, market: Market, vol: Array, solved: Mask) -> pd.DataFrame:
-    years = quotes.maturity.years
+    # The quotes of a series may be minutes apart, and are to have one colour all the same.
+    years = pd.Series(quotes.maturity.years).groupby(quotes.series).transform("first").to_numpy()
     with np.errstate(all="ignore"):
-        forward = market.spot * np.exp((market.rate - market.dividend) * years)
+        forward = market.forward(quotes.maturity.years)
         points = pd.DataFrame(
             {
                 "underlying": quotes.underlying,

@@ -1,32 +1,27 @@
 """Chains with a call and a put on each row, as CBOE's downloads have them."""
 
-import math
 import re
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
-from problems.quotes.dates import is_date
-from problems.quotes.names import ALIASES, key, side
-from problems.quotes.numerals import parse_number
-from problems.quotes.options import note
+from opframe.arrays import Array
+from problems.quotes.contracts import parse_kind
+from problems.quotes.names import PRICES, key, names_in, side
+from problems.quotes.numerals import decimal_mark, parse_number, parse_numbers
+from problems.quotes.options import Options, note, warn
 from problems.quotes.table import END, Column, Table
 
-_PRICES = {header for name in ("price", "bid", "ask", "last") for header in ALIASES[name]}
+_COPY = re.compile(r"(\.1|_[xy1])$")  # How pandas and others tell the second `Bid` from the first.
+_LEAST_SLOPE = 0.3
+"""A call less its put falls by about 1 for each unit of strike. Two prices of one option do not."""
 
 
-@dataclass(frozen=True)
-class Title:
-    """What the lines above a CBOE table say."""
-
-    spot: str | None = None
-    date: str | None = None
-
-
-def stack_sides(table: Table) -> Table | None:
+def stack_sides(table: Table, options: Options) -> Table | None:
     """The table with each row's call and then its put, or None if it has one quote to a row."""
-    pairs = _pairs(table)
-    if not any(key(header) in _PRICES for header, _ in pairs.values()):
+    pairs = _pairs(table, options)
+    if not names_in((header for header, _ in pairs.values()), options.columns) & PRICES:
         return None
     puts = {put for _, put in pairs.values()}
     columns = []
@@ -35,26 +30,32 @@ def stack_sides(table: Table) -> Table | None:
             header, put = pairs.get(k, (column.header, k))
             blocks = map(_interleave, column.blocks, table.columns[put].blocks)
             columns.append(Column(header, list(blocks), column.unit))
-    kinds = [END.join(["call", "put"] * (b.count(END) + 1)) for b in table.columns[0].blocks]
     note("layout", "calls and puts side by side; each row gives a call, then a put")
-    return Table(
-        [*columns, Column("kind", kinds)], table.titles, np.repeat(table.rows, 2), table.overlong
-    )
+    stacked = replace(table, columns=columns, rows=np.repeat(table.rows, 2))
+    return stacked.with_column("kind", cycle(["call", "put"]))
 
 
-def _pairs(table: Table) -> dict[int, tuple[str, int]]:
+def _pairs(table: Table, options: Options) -> dict[int, tuple[str, int]]:
     """For the place of each column of calls, the header it shares and the place of the puts'."""
-    marks = [side(column.header) for column in table.columns]
-    # Headers that simply repeat take their order from `Calls` and `Puts`, beside or above them.
-    above = [side(cell.strip()) for cell in table.titles[-1]] if table.titles else []
-    order = [mark for mark, rest in marks + above if mark and not rest][:2]
+    marks = [side(_COPY.sub("", column.header)) for column in table.columns]
     places: dict[str, list[int]] = {}
     for k, (_, rest) in enumerate(marks):
         if table.columns[k].header:
-            # pandas saves the second `Bid` as `Bid.1`.
-            places.setdefault(key(rest.removesuffix(".1")), []).append(k)
+            places.setdefault(key(rest), []).append(k)
+    twins = [(both[0], both[1]) for both in places.values() if len(both) == 2]
+    # Headers that simply repeat take their order from `Calls` and `Puts`, beside or above them.
+    above = filter(None, map(parse_kind, table.titles[-1] if table.titles else []))
+    labels = [mark for mark, rest in marks if mark and not rest]
+    order = list(dict.fromkeys([*labels, *("c" if kind.sign > 0 else "p" for kind in above)]))
+    unmarked = [
+        (left, right)
+        for left, right in twins
+        if not marks[left][0] and names_in([marks[left][1]], options.columns) & PRICES
+    ]
+    if len(order) < 2 and unmarked:
+        order = _order_by_prices(table, unmarked, options)
     pairs = {}
-    for left, right in (both for both in places.values() if len(both) == 2):
+    for left, right in twins:
         sides = [marks[left][0], marks[right][0]] if marks[left][0] else order
         if sorted(sides) == ["c", "p"]:
             call, put = (left, right) if sides[0] == "c" else (right, left)
@@ -62,29 +63,36 @@ def _pairs(table: Table) -> dict[int, tuple[str, int]]:
     return pairs
 
 
+def _order_by_prices(table: Table, twins: list[tuple[int, int]], options: Options) -> list[str]:
+    """Which side is which where no word says so. Empty if the twins are no calls and puts."""
+    names = [names_in([column.header], options.columns) for column in table.columns]
+    if {"strike"} not in names or names.count({"kind"}) == 1:
+        return []
+    at = names.index({"strike"})
+    mark = options.decimal or decimal_mark(table.columns[k] for k in (at, *twins[0]))
+
+    def numbers(k: int) -> Array:
+        return parse_numbers(Column("", table.columns[k].blocks[:8]), mark)
+
+    with np.errstate(all="ignore"):
+        slopes = np.array([np.diff(numbers(a) - numbers(b)) for a, b in twins]) / np.diff(
+            numbers(at)
+        )
+    slopes = slopes[np.isfinite(slopes)]
+    if slopes.size and abs(slope := np.median(slopes)) > _LEAST_SLOPE:
+        note("layout", f"the prices show that the {'calls' if slope < 0 else 'puts'} come first")
+        return ["c", "p"] if slope < 0 else ["p", "c"]
+    if len(twins) > 1 and all(left < at < right for left, right in twins):
+        warn("calls are taken to be left of the strike; if not, start headers with Call and Put")
+        return ["c", "p"]
+    return []
+
+
 def _bare_header(column: Column) -> str:
     """A column headed just `Calls` holds either their prices or their symbols."""
-    prices = any(math.isfinite(parse_number(cell, "point")) for cell in column.sample())
+    prices = any(np.isfinite(parse_number(cell, "point")) for cell in column.sample())
     return "Price" if prices else "Symbol"
 
 
 def _interleave(calls: str, puts: str) -> str:
     return END.join(map(END.join, zip(calls.split(END), puts.split(END), strict=True)))
-
-
-def read_title(table: Table) -> Title:
-    """Read ``Name,Last: 12.5,…`` and ``Date: …``, or the older ``ABC (Name),12.5,…`` and date."""
-    spot = date = None
-    for row in table.titles:
-        cells = [cell.strip() for cell in row if cell.strip()]
-        if len(cells) > 1 and re.fullmatch(r"\S+ \(.+\)", cells[0]):
-            spot = cells[1]
-        for cell in cells:
-            label, _, value = cell.partition(":")
-            if key(label) == "last":
-                spot = value.strip()
-            elif key(label) == "date":
-                date = value.strip()
-            elif "@" in cell and is_date(cell):
-                date = cell
-    return Title(spot, date)

@@ -1,0 +1,86 @@
+"""Choosing each quote's price, so that a stale one never wins over a fresh one."""
+
+import numpy as np
+
+from opframe.arrays import Array
+from problems.quotes.options import counted, flag, note, warn
+from problems.quotes.source import Source
+
+_MOST_OUTSIDE = 0.25
+"""The share of a `price` column that may lie outside the bid and ask. An exchange's marks do so
+now and then; last trades do so for about half of a chain."""
+_MOST_DRIFT = 0.05
+"""Between a day's last trade and its settlement price, at the median, as a share of the price."""
+
+
+def read_prices(source: Source) -> tuple[Array, Array | None, Array | None]:
+    """The price, the bid and the ask."""
+    bid, ask = (_traded(source, name) if name in source else None for name in ("bid", "ask"))
+    asked = [name for name in ("price", "settle", "last") if source.asks_for(name)]
+    name = next((n for n in (*asked, "price", "settle", "last") if n in source), None)
+    if name == "price":
+        price = source.numbers("price")
+        if asked or bid is None or ask is None or not _is_stale(source, price, bid, ask):
+            note("price", source.label("price"))
+            return price, bid, ask
+    if bid is not None and ask is not None and not asked:
+        return _mid(source, bid, ask, name), bid, ask
+    if name is None:
+        raise source.lacks("price", "--column bid=HEADER with --column ask=HEADER,")
+    price = _traded(source, name)
+    note("price", source.label(name) + (", which may be stale" if name == "last" else ""))
+    if name == "last" and (idle := (source.peek("volume") == 0) & (price > 0)).any():
+        warn(
+            f"{counted(idle.sum(), 'quote')} did not trade, first in row "
+            f"{source.table.rows[idle.argmax()]}, so {source.label(name)} is an older day's price; "
+            "if the file has a fresher one, give --column price=HEADER"
+        )
+    if name == "settle" and not asked:
+        _compare_with_trades(source, price)
+    return price, bid, ask
+
+
+def _compare_with_trades(source: Source, settle: Array) -> None:
+    """In a file saved during the day, it is the settlement price that is stale."""
+    last = source.peek("last")
+    traded = (source.peek("volume") > 0) & (last > 0) & (settle > 0)
+    if traded.any() and np.median(np.abs(last / settle - 1)[traded]) > _MOST_DRIFT:
+        warn(
+            f"{source.label('settle')} is far from the day's trades, and may be yesterday's; to "
+            f"use those, give {flag('column', 'last=' + source['last'].header)}"
+        )
+
+
+def _traded(source: Source, name: str) -> Array:
+    """Vendors write 0 where there is no bid, ask or trade."""
+    values = source.numbers(name)
+    return np.where(values == 0, np.nan, values)
+
+
+def _mid(source: Source, bid: Array, ask: Array, other: str | None) -> Array:
+    note("price", f"the mid of {source.label('bid')} and {source.label('ask')}")
+    price = bid / 2 + ask / 2
+    crossed = (bid > ask) | (bid < 0)
+    source.invalid |= crossed
+    for rows, what in (np.isnan(price), "an empty or zero"), (crossed, "a crossed or negative"):
+        if rows.any():
+            note("", f"{counted(rows.sum(), 'quote')} with {what} bid or ask, and so no mid")
+    if np.isnan(price).all():
+        instead = f"; to use {source.label(other)}, give --column bid=" if other else ""
+        warn(f"no quote has both a bid and an ask, as when the market is closed{instead}")
+    return price
+
+
+def _is_stale(source: Source, price: Array, bid: Array, ask: Array) -> bool:
+    """Files head a last trade, or even the underlying's price, with the word `price`."""
+    known = np.isfinite(price) & (bid <= ask)
+    slack = (ask - bid) / 2 + 1e-3 * ask  # Room for rounding.
+    outside = int((known & ((price < bid - slack) | (price > ask + slack))).sum())
+    if outside <= _MOST_OUTSIDE * known.sum():
+        return False
+    warn(
+        f"{source.label('price')} lies outside the bid and ask for {outside:,} of "
+        f"{counted(known.sum(), 'quote')}, so the mid is used; to use it all the same, give "
+        + flag("column", f"price={source['price'].header}")
+    )
+    return True
