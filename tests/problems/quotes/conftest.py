@@ -1,4 +1,5 @@
 import io
+import shlex
 from dataclasses import dataclass
 
 import pandas as pd
@@ -25,6 +26,16 @@ class Outcome:
     @property
     def statuses(self):
         return list(self.table["status"])
+
+    @property
+    def warnings(self):
+        return "\n".join(line for line in self.err.splitlines() if "opframe: warning" in line)
+
+    @property
+    def advice(self):
+        """The flags that the last message spells out, up to its first aside."""
+        message = self.error if self.code else self.warnings.splitlines()[0]
+        return shlex.split(message[message.index(" --") :].partition(" (")[0])
 
     @property
     def error(self):

@@ -42,3 +42,12 @@ def symbols(table, root):
 
 
 SIGMAS = list(chain()["sigma"])
+
+
+def dated(**market):
+    """A table with dates and no market, and without the answer."""
+    return chain(**market).drop(columns=["maturity", "sigma"]).assign(date="2024-01-02")
+
+
+def with_spreads(table, half=0.05):
+    return table.assign(bid=table["price"] - half, ask=table["price"] + half).drop(columns="price")

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from problems.quotes import decoding
-from problems.quotes.names import ALIASES
+from problems.quotes.names import ALIASES, key
+from problems.quotes.symbols import FORMATS
 from tests.problems.quotes.made_up import MARKET, SIGMAS, chain, plain
 
 
@@ -114,6 +115,10 @@ def test_columns_can_be_named_by_header_or_by_place(iv):
         (["--column", "strik=K"], "did you mean 'strike'"),
         (["--column", "strike=strke"], "did you mean 'strike'"),
         (["--column", "strike"], "NAME=HEADER"),
+        (["--scale", "strke=2"], "did you mean 'strike'"),
+        (["--scale", "strike=spot"], "not like strike=0.001"),
+        (["--scale", "price=0"], "not like strike=0.001"),
+        (["--kind-words", "C"], "a call's word and a put's"),
         (["--rate", "nan"], "not a number"),
         (["--spot", "0"], "not above 0"),
         (["--out", "vols.xlsx"], "vols.csv"),
@@ -179,3 +184,6 @@ def test_the_manual_lists_every_alias():
     manual = (Path(__file__).parents[3] / "docs" / "quotes.md").read_text(encoding="utf-8")
     for name, headers in ALIASES.items():
         assert f"| `{name}` | {', '.join(headers)} |" in manual
+        assert headers == list(map(key, headers))
+    for row in FORMATS:
+        assert f"`{row.example}`".replace("|", "\\|") in manual

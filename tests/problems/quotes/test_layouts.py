@@ -149,3 +149,85 @@ def test_style_comes_from_a_flag_or_a_column(iv):
 def test_a_barrier_must_fit_its_kind(iv):
     table = plain().head(3).assign(kind=["down_and_out_call", "put", "up_and_out_call"])
     assert iv(table.assign(barrier=[0, 900, 1500])).statuses == ["missing", "invalid", "invalid"]
+
+
+def side_by_side(header, order):
+    """Each row has the expiry, and then the strike and the two prices in ``order``."""
+    table = chain()
+    calls, puts = table[::2], table[1::2]
+    cells = {"c": list(calls["price"]), "p": list(puts["price"]), "k": list(calls["strike"])}
+    rows = zip(calls["expiry"].dt.date, *(cells[letter] for letter in order), strict=True)
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+@pytest.mark.parametrize(
+    ("header", "order"),
+    [
+        ("expiry,LTP,strike,LTP", "ckp"),
+        ("expiry,LTP,strike,LTP", "pkc"),
+        ("expiry,strike,mark_x,mark_y", "kcp"),
+        ("expirDate,strike,cBidPx,cAskPx,pBidPx,pAskPx", "kccpp"),
+        ("expiry,PE_LTP,strike,CE_LTP", "pkc"),
+        ("expiry,last_c,last_p,strike", "cpk"),
+        (",Calls,Calls,,Puts,Puts\nexpiry,bid,ask,strike,bid,ask", "cckpp"),
+        (",认沽,,认购\n到期日,最新价,行权价,最新价", "pkc"),
+    ],
+)
+def test_sides_are_told_by_their_marks_or_by_their_prices(iv, header, order):
+    result = iv(side_by_side(header, order), "--date", "2024-01-02")
+    assert result.vols == pytest.approx(SIGMAS)
+    assert not result.warnings
+
+
+def test_mirrored_columns_under_the_users_own_headers(iv):
+    flags = ["--date", "2024-01-02", "--column", "strike=Lunastus", "--column", "price=Hinta"]
+    text = side_by_side("expiry,Hinta,Lunastus,Hinta", "ckp")
+    assert iv(text, *flags).vols == pytest.approx(SIGMAS)
+
+
+def test_one_mirrored_row_cannot_show_its_sides(iv):
+    text = "\n".join(side_by_side("expiry,bid,ask,strike,bid,ask", "cckpp").splitlines()[:2])
+    result = iv(text, *MARKET, "--date", "2024-01-02")
+    assert result.vols == pytest.approx(SIGMAS[:2])
+    assert "left of the strike" in result.warnings
+
+
+def test_thinkorswim_repeats_its_header_under_each_expiry(iv):
+    header, *rows = side_by_side("Exp,BID,ASK,Strike,BID,ASK", "cckpp").splitlines()
+    top = ["Stock quote and option quote for $ABC on 1/2/24 16:00:00", "", "UNDERLYING"]
+    top += ["LAST,LX,Net Chng,BID,BX,ASK,AX,Size,Volume", '"1,250.00",Q,0,1249,Q,1251,Q,1 x 1,0']
+    lines = [*top, "", "15 MAR 24  (73)  100", header, *rows[:4]]
+    lines += ["", "27 MAY 24  (146)  100 (Weeklys)", header, *rows[4:]]
+    assert iv("\n".join(lines), *MARKET[2:]).vols == pytest.approx(SIGMAS)
+
+
+def test_headings_give_the_kind_and_the_expiry(iv):
+    lines = ["Quote date: 2024-01-02", "Strike,Price"]
+    for (day, kind), part in chain().groupby(["expiry", "kind"]):
+        lines += [f"Expires {day:%B %d %Y},", f"{kind.title()}s,"]
+        lines += part[["strike", "price"]].to_csv(index=False, header=False).splitlines()
+    expected = chain().sort_values(["expiry", "kind", "strike"])["sigma"]
+    assert iv("\n".join(lines)).vols == pytest.approx(list(expected))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Underlying Index: ABC 1250.00 As on Jan 02 2024 16:00:00 IST\nExpiry: 15-Mar-2024",
+        "Spot,1250\nDate,2024-01-02\nExpiration,2024-03-15",
+    ],
+)
+def test_titles_give_what_the_table_lacks(iv, title):
+    text = chain()[:8][["kind", "strike", "price"]].to_csv(index=False)
+    assert iv(f"{title}\n{text}", *MARKET[2:]).vols == pytest.approx(SIGMAS[:8])
+
+
+def test_the_day_on_which_a_file_was_saved_does_not_overrule_its_days(iv):
+    text = chain().drop(columns="maturity").assign(dte=np.repeat([73, 146], 8)).to_csv()
+    assert iv(f"Date: 2024-02-01\n{text}").vols == pytest.approx(SIGMAS)
+
+
+def test_barcharts_screener_heads_the_spot_with_price(iv):
+    table = chain()[["kind", "strike"]].assign(Price=SPOT, DTE=np.repeat([73, 146], 8))
+    table[["Bid", "Midpoint", "Ask", "Open Int"]] = np.tile(chain()[["price"]], 4)
+    assert iv(table, *MARKET[2:]).vols == pytest.approx(SIGMAS)
