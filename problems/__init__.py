@@ -8,7 +8,13 @@ if _typing.TYPE_CHECKING:
     from problems.heston.problem import Heston, HestonSolution
     from problems.ladder import Ladder, LadderSolution
     from problems.model import AnisotropicDiffusion, ConvectionDiffusion, Heat
-    from problems.pricing.api import ImpliedVolatility, implied_volatility, option_price
+    from problems.pricing.api import (
+        Greeks,
+        ImpliedVolatility,
+        greeks,
+        implied_volatility,
+        option_price,
+    )
     from problems.pricing.status import Status
     from problems.volatility.american import AmericanPut
     from problems.volatility.barrier import DownAndOut
@@ -27,7 +33,7 @@ else:
             "heston.problem": "Heston HestonSolution",
             "ladder": "Ladder LadderSolution",
             "model": "AnisotropicDiffusion ConvectionDiffusion Heat",
-            "pricing.api": "ImpliedVolatility implied_volatility option_price",
+            "pricing.api": "Greeks ImpliedVolatility greeks implied_volatility option_price",
             "pricing.status": "Status",
             "volatility.american": "AmericanPut",
             "volatility.barrier": "DownAndOut",
@@ -47,6 +53,7 @@ __all__ = [
     "ForwardHyperbolic",
     "ForwardTaylor",
     "ForwardTheta",
+    "Greeks",
     "Heat",
     "Heston",
     "HestonSolution",
@@ -55,6 +62,7 @@ __all__ = [
     "LadderSolution",
     "Status",
     "VolatilitySolution",
+    "greeks",
     "implied_volatility",
     "option_price",
 ]

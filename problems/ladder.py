@@ -26,7 +26,7 @@ from opframe.errors import require
 from opframe.results.solution import Outside
 from problems.checks import check_rates
 from problems.pricing.api import option_price
-from problems.pricing.ladder import SweepPricer
+from problems.pricing.markets import SweepPricer
 from problems.pricing.roots import crossing
 
 _CROWDING = 0.15  # Nodes are densest within this distance of the strike, in ln S.

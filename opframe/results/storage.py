@@ -1,17 +1,16 @@
 """The ``.npz`` format of a solution, which holds no pickle."""
 
 import json
-import zipfile
-import zlib
 from typing import Any
 
 import numpy as np
 
 from opframe.core.problem import Problem
-from opframe.errors import InputError, require
+from opframe.errors import require
 from opframe.files import PathLike, atomic_write
 from opframe.parameters import values_of
 from opframe.registry import create, name_of, registered
+from opframe.results.archive import stored_arrays
 from opframe.results.solution import Solution
 from opframe.space.grid import Axis, Grid
 from opframe.space.metzler import MetzlerReport
@@ -53,21 +52,9 @@ def load(path: PathLike, *, problem: Problem | None = None) -> Solution:
     A registered problem is rebuilt from its stored parameters. Loading runs no code that the file
     names, so pass any other ``problem`` yourself to get its queries and errors back.
     """
-    try:
-        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = dict(archive)
-        version = int(arrays.pop("format_version"))
-        require(
-            version <= FORMAT_VERSION,
-            f"its format version {version} is newer than {FORMAT_VERSION}; upgrade opframe",
-        )
+    with stored_arrays(path, FORMAT_VERSION) as arrays:
+        del arrays["format_version"]
         return _rebuild(arrays, problem)
-    except InputError as error:
-        raise InputError(f"cannot load {path}: {error}") from error
-    except OSError as error:
-        raise InputError(f"cannot load {path}: {error.strerror or error}") from error
-    except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is damaged, or is not an opframe solution") from error
 
 
 def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
@@ -80,13 +67,22 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
     grid = Grid(*(Axis(arrays.pop(f"axis_{k}"), **a) for k, a in enumerate(metadata["axes"])))
     times, values = arrays.pop("times"), arrays.pop("values")
     require(values.shape == (times.size, *grid.shape), "its values do not fit its grid and times")
+    require(
+        times.ndim == 1 and times.size and times.dtype.kind == values.dtype.kind == "f",
+        "its times and values are not arrays of numbers",
+    )
+    history = arrays.pop("history")
+    require(
+        history.ndim == 1 and history.size > 1 and "time" in (history.dtype.names or ()),
+        "its history is damaged",
+    )
     node = report.pop("worst_node")
     kind: type[Solution] = (problem or Problem).solution_class
     return kind(
         grid=grid,
         times=times,
         values=values,
-        history=arrays.pop("history"),
+        history=history,
         metzler=MetzlerReport(worst_node=node and tuple(node), **report),
         settings=settings,
         seconds=metadata["seconds"],

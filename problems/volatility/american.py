@@ -10,8 +10,8 @@ from opframe import Axis, Dirichlet, Equation, Grid, Settings
 from opframe.arrays import Array
 from opframe.errors import require
 from problems.checks import check_nodes, check_positive
-from problems.pricing.ladder import SweepPricer
-from problems.pricing.rungs import zero_volatility_prices
+from problems.pricing.bounds import zero_volatility_prices
+from problems.pricing.markets import SweepPricer
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
 from problems.volatility.problem import Parabolic, Quotes, implausible

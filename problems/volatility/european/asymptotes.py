@@ -7,6 +7,7 @@ does not. A jump from a formula to the root solver would leave no level curves t
 import numpy as np
 
 from opframe.arrays import Array
+from problems.pricing.roots import crossing
 from problems.volatility.lattice import Pair
 
 
@@ -23,13 +24,14 @@ def large_volatility(u: Array, k: Array) -> Pair:
     """
     x = np.log(k) ** 2
     c1, c2, c3 = 4 + x / 2, 48 + 6 * x + x**2 / 8, 960 + 120 * x + 2.5 * x**2 + x**3 / 48
-    # Bisect upwards from where the last term is 0.3. The smaller root lies below that.
-    s, width = (c3 / 0.3) ** (1 / 6), 32.0
-    for _ in range(45):
-        width /= 2
-        trial = s + width
-        series = 1 - c1 / trial**2 + c2 / trial**4 - c3 / trial**6
-        s = s + width * (np.sqrt(8 * k / np.pi) * np.exp(-(trial**2) / 8) / trial * series > 1 - u)
+
+    def miss(s: Array) -> Array:
+        series = 1 - c1 / s**2 + c2 / s**4 - c3 / s**6
+        return np.asarray(1 - u - np.sqrt(8 * k / np.pi) * np.exp(-(s**2) / 8) / s * series)
+
+    # Search upwards from where the last term is 0.3. The smaller root lies below that.
+    lowest = (c3 / 0.3) ** (1 / 6)
+    s = crossing(miss, lowest, lowest + 32)
     return s, _fade(c3 / s**6, 0.3, 0.2)
 
 
