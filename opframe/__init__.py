@@ -6,6 +6,7 @@ from opframe.lazy import exports as _exports
 
 if _typing.TYPE_CHECKING:
     from opframe.arrays import Vector
+    from opframe.core.obstacle import ObstacleMethod, Trial
     from opframe.core.operator import ConstantOperator, Operator
     from opframe.core.problem import Equation, Problem, Settings
     from opframe.core.splitting import Splitting
@@ -18,8 +19,9 @@ if _typing.TYPE_CHECKING:
         MetzlerWarning,
         OpframeError,
         SchemeWarning,
+        StabilityWarning,
     )
-    from opframe.marching.loop import Step
+    from opframe.marching.recording import Step
     from opframe.marching.solving import march, solve
     from opframe.results.solution import Solution
     from opframe.results.storage import load
@@ -39,14 +41,15 @@ else:
         __name__,
         {
             "arrays": "Vector",
+            "core.obstacle": "ObstacleMethod Trial",
             "core.operator": "ConstantOperator Operator",
             "core.problem": "Equation Problem Settings",
             "core.splitting": "Splitting",
             "core.stepper": "TimeStepper",
             "core.system": "System",
             "errors": "DivergenceError InputError MetzlerError MetzlerWarning "
-            "OpframeError SchemeWarning",
-            "marching.loop": "Step",
+            "OpframeError SchemeWarning StabilityWarning",
+            "marching.recording": "Step",
             "marching.solving": "march solve",
             "results.solution": "Solution",
             "results.storage": "load",
@@ -74,6 +77,7 @@ __all__ = [
     "MetzlerReport",
     "MetzlerWarning",
     "Neumann",
+    "ObstacleMethod",
     "Operator",
     "OpframeError",
     "Problem",
@@ -81,10 +85,12 @@ __all__ = [
     "Settings",
     "Solution",
     "Splitting",
+    "StabilityWarning",
     "Step",
     "System",
     "Term",
     "TimeStepper",
+    "Trial",
     "Vector",
     "ablate",
     "first_difference",

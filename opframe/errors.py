@@ -28,6 +28,10 @@ class SchemeWarning(UserWarning):
     """A result that may be less accurate than its scheme's order suggests."""
 
 
+class StabilityWarning(SchemeWarning):
+    """A step that is too long for its scheme. Error control watches for that, and silences it."""
+
+
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among ``valid``, with the nearest one that is."""
     names = sorted(valid)

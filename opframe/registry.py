@@ -12,6 +12,7 @@ from importlib.metadata import EntryPoint, entry_points
 from itertools import accumulate, pairwise
 from typing import TypeVar, cast
 
+from opframe.core.obstacle import ObstacleMethod
 from opframe.core.problem import Problem
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
@@ -21,7 +22,12 @@ from opframe.parameters import arguments_for, parameters_of, values_of
 
 T = TypeVar("T")
 
-KINDS: dict[type, str] = {Problem: "problem", TimeStepper: "stepper", Splitting: "splitting"}
+KINDS: dict[type, str] = {
+    Problem: "problem",
+    TimeStepper: "stepper",
+    Splitting: "splitting",
+    ObstacleMethod: "obstacle",
+}
 
 MOST_NESTING = 16
 """Levels of brackets in a name. Schemes in use have up to four, and each can multiply the work."""

@@ -25,6 +25,7 @@ if _typing.TYPE_CHECKING:
         ForwardTaylor,
         ForwardTheta,
     )
+    from problems.volatility.european.moving import ForwardMoving
     from problems.volatility.problem import VolatilitySolution
 else:
     __getattr__, __dir__ = _exports(
@@ -39,6 +40,7 @@ else:
             "volatility.barrier": "DownAndOut",
             "volatility.european.backward": "Backward",
             "volatility.european.forward": "Forward ForwardHyperbolic ForwardTaylor ForwardTheta",
+            "volatility.european.moving": "ForwardMoving",
             "volatility.problem": "VolatilitySolution",
         },
     )
@@ -51,6 +53,7 @@ __all__ = [
     "DownAndOut",
     "Forward",
     "ForwardHyperbolic",
+    "ForwardMoving",
     "ForwardTaylor",
     "ForwardTheta",
     "Greeks",

@@ -3,7 +3,9 @@
 import math
 import warnings
 
-from opframe import SchemeWarning, System, TimeStepper
+import numpy as np
+
+from opframe import StabilityWarning, System, TimeStepper
 
 
 def explicit_bound(system: System, weight: float) -> float:
@@ -14,8 +16,12 @@ def explicit_bound(system: System, weight: float) -> float:
 
 def implicit_bound(system: System, weight: float) -> float:
     """Below this dt, I − weight·dt·A is an M-matrix and so has a non-negative inverse."""
-    rate = weight * system.term.metzler().largest_row_sum
-    return 1 / rate if rate > 0 else math.inf
+    rate = system.term.metzler().largest_row_sum
+    if rate > 0:  # A conservation law may have large row sums, and columns that sum to zero.
+        volumes = system.term.grid.volumes.ravel()
+        for weights in np.ones_like(volumes), volumes:
+            rate = min(rate, float((system.term.column_sums(weights) / weights).max()))
+    return 1 / (weight * rate) if weight * rate > 0 else math.inf
 
 
 class Monotone(TimeStepper):
@@ -27,6 +33,15 @@ class Monotone(TimeStepper):
 
 def warn_past(bound: float, stepper: TimeStepper, dt: float) -> None:
     """Warn if dt is beyond a stepper's stability bound."""
-    if dt > 1.000001 * bound:
+    if abs(dt) > 1.000001 * bound:
         message = f"dt is past the stability bound of {type(stepper).__name__}; lower it"
-        warnings.warn(message, SchemeWarning, stacklevel=1)
+        warnings.warn(message, StabilityWarning, stacklevel=1)
+
+
+def warn_past_pole(system: System, stepper: TimeStepper, h: float) -> None:
+    """Warn if a linear system grows faster than 1/h, so that a solve turns that growth around."""
+    if not system.is_linear or h.imag or h * (report := system.term.metzler()).largest_row_sum <= 1:
+        return
+    # For a Metzler matrix one solve settles what the sums of rows and columns only bound.
+    if not report or system.with_source(None).solve(h, np.ones(system.term.grid.size)).min() <= 0:
+        warn_past(implicit_bound(system, 1), stepper, h)

@@ -34,8 +34,8 @@ def test_each_layer_of_the_framework_imports_only_those_below_it():
     above = [*layers, "testing", "studies", "cli"]
     for layer in layers:
         above.remove(layer)
-        used = {module.split(".")[1] for module, _ in imports(f"opframe/{layer}") if "." in module}
-        assert not used & {*above}, layer
+        modules = {module for module, _ in imports(f"opframe/{layer}")}
+        assert not [m for m in modules for name in above if m.startswith(f"opframe.{name}")], layer
 
 
 def test_schemes_use_only_what_a_stranger_could():

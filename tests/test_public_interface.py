@@ -1,10 +1,10 @@
 """The public interface, pinned in ``data/interface.txt``, and its description in the manual.
 
-``python -m tests.test_public_interface`` prints the record as it stands. A release may add lines,
-and optional arguments to a line. It may take nothing away.
+``python -m tests.test_public_interface`` adds what is new to that record. No line ever leaves it.
 """
 
 import argparse
+import ast
 import dataclasses
 import importlib
 import inspect
@@ -16,6 +16,7 @@ from types import FunctionType, MethodType
 from opframe.marching.solving import Options
 
 ROOT = Path(__file__).parents[1]
+PINNED = ROOT / "tests/data/interface.txt"
 MODULES = ["opframe", "opframe.testing", "opframe.testing.strategies", "schemes", "problems"]
 RESULTS = ("Solution", "Step", "Report", "Result", "ImpliedVolatility")  # Not built by users.
 
@@ -29,7 +30,8 @@ def exported():
 def signature(function):
     found = inspect.signature(function)
     bare = [each.replace(annotation=each.empty) for each in found.parameters.values()]
-    return str(found.replace(parameters=bare, return_annotation=found.empty))
+    text = str(found.replace(parameters=bare, return_annotation=found.empty))
+    return re.sub(r"<[\w.]*?(\w+) object at \w+>", r"\1()", text)
 
 
 def members(cls):
@@ -63,8 +65,47 @@ def record():
                 yield f"opframe {entry.name} {' '.join(action.option_strings) or action.metavar}"
 
 
-def test_the_interface_is_the_pinned_one():
-    assert list(record()) == (ROOT / "tests/data/interface.txt").read_text("utf-8").splitlines()
+def arguments(line):
+    """The positional and the keyword-only arguments of a line, each as it is written."""
+    text = re.sub(r"<[^<>]*>", "...", line[line.index("(") :])
+    found = ast.parse(f"def f{text}: ...").body[0].args
+    names = [each.arg for each in found.posonlyargs + found.args]
+    defaults = [None] * (len(names) - len(found.defaults)) + found.defaults
+    keywords = zip((each.arg for each in found.kwonlyargs), found.kw_defaults, strict=True)
+    positional = [(n, d and ast.unparse(d)) for n, d in zip(names, defaults, strict=True)]
+    return positional, {name: default and ast.unparse(default) for name, default in keywords}
+
+
+def honours(now, pinned):
+    """Whether every call that fits a pinned line fits the current one, and means the same."""
+    if now == pinned or "(" not in now or "(" not in pinned:
+        return now == pinned
+    (positional, keywords), (old_positional, old_keywords) = arguments(now), arguments(pinned)
+    added = dict(positional[len(old_positional) :]) | keywords
+    return (
+        positional[: len(old_positional)] == old_positional
+        and old_keywords.items() <= added.items()
+        and all(default for name, default in added.items() if name not in old_keywords)
+    )
+
+
+def pinned():
+    return PINNED.read_text("utf-8").splitlines()
+
+
+def test_every_pinned_line_still_holds():
+    now = {line.partition("(")[0]: line for line in record()}
+    assert [old for old in pinned() if not honours(now.get(old.partition("(")[0], ""), old)] == []
+
+
+def test_every_public_name_is_pinned():
+    assert sorted(set(record()) - set(pinned())) == []
+
+
+def test_only_an_added_optional_argument_honours_a_line():
+    assert honours("f(a, b=1, c=2, *, d=3)", "f(a, b=1)")
+    for broken in "f(a)", "f(a, b=2)", "f(b=1, a=0)", "f(a, b=1, *, d)", "":
+        assert not honours(broken, "f(a, b=1)")
 
 
 def test_the_reference_describes_every_public_name():
@@ -77,4 +118,6 @@ def test_each_package_ships_its_types():
 
 
 if __name__ == "__main__":
-    print(*record(), sep="\n")
+    known = set(pinned())
+    with PINNED.open("a", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in record() if line not in known)

@@ -31,7 +31,8 @@ def test_a_volatility_surface_answers_for_its_stored_quotes(name, tmp_path):
 
     solution.save(tmp_path / "again.npz")
     with np.load(tmp_path / "again.npz") as again:
-        assert all(np.array_equal(again[key], stored[key]) for key in stored.keys() - {"metadata"})
+        arrays = stored.keys() - {"metadata", "format_version"}
+        assert all(np.array_equal(again[key], stored[key]) for key in arrays)
 
 
 def test_a_heston_solution_keeps_its_price_and_history():

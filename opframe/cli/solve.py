@@ -24,8 +24,11 @@ def solve(parser: argparse.ArgumentParser) -> None:
     add("problem", metavar="PROBLEM")
     add("--stepper", metavar="NAME")
     add("--splitting", metavar="NAME")
+    add("--obstacle", metavar="NAME", help="how an obstacle is enforced")
     add("--nodes", type=_nodes, metavar="200x100", help="nodes along each axis")
     add("--dt", type=float, help="the longest time step")
+    add("--rtol", type=float, metavar="X", help="choose the steps to meet this relative error")
+    add("--atol", type=float, metavar="X", help="the absolute error that goes with --rtol")
     add("--until", type=float, metavar="T", help="the time to march to")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a problem's parameter")
     add("--times", type=_times, metavar="T1,T2", help="the times to keep, besides the last")
@@ -110,6 +113,10 @@ def _report(solution: "Solution", written: list[str]) -> None:
     lines["Picard"] = (
         f"{summary['mean_iterations']:.2f} iterations a step, at most {summary['most_iterations']}"
         + (f"; {capped} steps stopped at the cap" if capped else "")
+    )
+    lines["Work"] = (
+        f"{summary['steps']} steps accepted and {summary['rejected_steps']} rejected, "
+        f"{summary['evaluations']} evaluations, {summary['factorisations']} factorisations"
     )
     lines["Metzler"] = str(solution.metzler)
     lines["Time"] = f"{solution.seconds:.3g} s"

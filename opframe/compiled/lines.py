@@ -40,10 +40,10 @@ class Lines(NamedTuple):
 class LineFactors:
     """I − h·A = LU without pivoting, where A[i, i + k·step] = bands[k][i].
 
-    ``stable`` tells whether the factors can be trusted.
+    ``stable`` tells whether the factors can be trusted. With a complex h, vectors are complex too.
     """
 
-    def __init__(self, lines: Lines, bands: Mapping[int, Vector], h: float) -> None:
+    def __init__(self, lines: Lines, bands: Mapping[int, Vector], h: complex) -> None:
         # Chunks of whole lines, each long enough to be worth a thread.
         self._run = partial(in_chunks, grain=GRAIN // lines.length + 8)
         self._lines = lines
@@ -53,7 +53,7 @@ class LineFactors:
         failed = np.zeros(1, dtype=bool)
         self._factors: object
         self._sweep: Callable[..., None]
-        if width == 1:
+        if width == 1 and not h.imag:
             abreast = lines.step > 1
             if not abreast and all(_repeats(row, lines.length) for row in rows):
                 size, lines = lines.length, lines._replace(number=1)
@@ -66,9 +66,9 @@ class LineFactors:
             self._run(banded.factor, *lines, self._factors, _GROWTH, failed)
         self.stable = not failed[0]
 
-    def solve(self, rhs: Vector, extra: Vector, before: float, after: float) -> Vector:
+    def solve(self, rhs: Vector, extra: Vector, before: complex, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
-        x = empty(rhs.size)
+        x = np.empty_like(rhs) if rhs.dtype.kind == "c" else empty(rhs.size)
         self._run(self._sweep, *self._lines, self._factors, rhs, extra, before, after, x)
         return x
 

@@ -1,14 +1,16 @@
 """The right-hand side of u_t = L(t, u)·u."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
 from opframe.errors import require
+from opframe.space.data import takes
 from opframe.space.grid import Grid, flat, same_nodes
 from opframe.space.term import Matrix, Term, as_term
+from opframe.work import tally
 
 
 class Operator(ABC):
@@ -36,16 +38,17 @@ class Operator(ABC):
         u is grid-shaped and read-only.
         """
 
+    def jacobian(self, t: float, u: Array) -> Mapping[str, Term | Matrix] | None:
+        """Named terms that sum to ∂(L(t, u)·u)/∂u, or None to have it found by differences.
+
+        Name the terms as `assemble` does, so that they fall into the same parts.
+        """
+        return None
+
     def terms(self, t: float = 0.0, u: ArrayLike = 0.0) -> dict[str, Term]:
-        """What `assemble` returns, checked and turned into terms."""
-        state = flat(self.grid, u).reshape(self.grid.shape)
-        state.flags.writeable = False
-        terms = self.assemble(t, state)
-        require(
-            isinstance(terms, Mapping) and terms,
-            f"{type(self).__name__}.assemble must return a dict of named terms",
-        )
-        return {name: as_term(self.grid, term) for name, term in terms.items()}
+        """What `assemble` returns at the time t and the state u, checked and turned into terms."""
+        tally.counts["assemblies"] += 1
+        return _as_terms(self, "assemble", self.assemble(t, read_only(self.grid, u)))
 
     def freeze(self, t: float = 0.0, u: ArrayLike = 0.0) -> Term:
         """L(t, u) as one term."""
@@ -107,12 +110,46 @@ class _Combination(Operator):
         self.is_metzler = all(factor >= 0 and each.is_metzler for factor, each in summands)
 
     def assemble(self, t: float, u: Array) -> Mapping[str, Term]:
+        return self._sum(lambda each: each.terms(t, u)) or {}
+
+    def jacobian(self, t: float, u: Array) -> Mapping[str, Term] | None:
+        return self._sum(lambda each: jacobian_terms(each, t, u))
+
+    def _sum(self, of: Callable[[Operator], dict[str, Term] | None]) -> dict[str, Term] | None:
         terms: dict[str, Term] = {}
         for factor, operator in self._summands:
-            for name, term in operator.terms(t, u).items():
+            if (own := of(operator)) is None:
+                return None
+            for name, term in own.items():
                 scaled = term if factor == 1 else term * factor
                 terms[name] = terms[name] + scaled if name in terms else scaled
         return terms
+
+
+def jacobian_terms(operator: Operator, t: float, u: ArrayLike) -> dict[str, Term] | None:
+    """The operator's own Jacobian, checked, if it gives one."""
+    if operator.linear:
+        return operator.terms(t, u)
+    # A subclass that is older than this method may keep something else under its name.
+    if not takes(operator.jacobian, 2):
+        return None
+    given = operator.jacobian(t, read_only(operator.grid, u))
+    return None if given is None else _as_terms(operator, "jacobian", given)
+
+
+def read_only(grid: Grid, u: ArrayLike) -> Array:
+    """u as a user's function receives it."""
+    state = flat(grid, u).reshape(grid.shape)
+    state.flags.writeable = False
+    return state
+
+
+def _as_terms(operator: Operator, method: str, terms: Mapping[str, Matrix]) -> dict[str, Term]:
+    require(
+        isinstance(terms, Mapping) and terms,
+        f"{type(operator).__name__}.{method} must return a dict of named terms",
+    )
+    return {name: as_term(operator.grid, term) for name, term in terms.items()}
 
 
 def total(terms: Mapping[str, Term]) -> Term:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
+from opframe.core.obstacle import ObstacleMethod
 from opframe.core.operator import Operator
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
@@ -49,8 +50,15 @@ class Equation:
 
     ``averaged`` iterates on the mean of L at both ends and is of second order. ``lagged`` takes L
     at the start and is of first order. ``chained`` starts each iterate from the one before; it is
-    inconsistent, and is there to reproduce a published scheme.
+    inconsistent, and is there to reproduce a published scheme. With either of the last two,
+    every stepper gets the frozen system, even one that asks for the equation itself.
     """
+    clock: Callable[[Array], ArrayLike] | None = None
+    """An increasing function of t, such as ``np.log``, in which fixed steps are evenly spaced."""
+    reaction: Callable[[float, Array], ArrayLike] | None = None
+    """A term f(t, u) of any form, which is added to u_t as a part of its own."""
+    jumps: Callable[[float, Array], ArrayLike] | None = None
+    """A non-local term g(t, u), which is added to u_t as an explicit part of its own."""
 
     def __post_init__(self) -> None:
         check_fields(self, only=("operator", "start", "first_dt", "picard"))
@@ -74,6 +82,13 @@ class Settings:
     tolerance: float = 1e-6
     """The Picard iteration stops when an iterate moves by less than this times ‖u‖∞."""
     max_iterations: int = 60
+    """The most Picard iterates in one step."""
+    rtol: float | None = None
+    """The relative tolerance of error control. Without it and ``atol``, the steps are fixed."""
+    atol: float | None = None
+    """The absolute tolerance of error control. By default it is ``rtol`` times ‖u‖∞ / 1000."""
+    obstacle: str | ObstacleMethod = "ikonen-toivanen"
+    """How an equation's obstacle is enforced."""
 
 
 class Problem(ABC):
@@ -86,7 +101,7 @@ class Problem(ABC):
     """The name of the unknown, in reports and plots."""
     reference_name: ClassVar[str] = "the exact solution"
     solution_class: ClassVar[Any] = Deferred("opframe", "Solution")
-    """`Solution`, or a subclass of it that adds queries and stored arrays in the problem's own terms."""
+    """`Solution`, or a subclass that adds queries and stored arrays in the problem's own terms."""
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -1,17 +1,23 @@
-"""One step of a frozen linear system."""
+"""One step of a system."""
 
 from abc import ABC, abstractmethod
+from numbers import Integral
 
 from opframe.arrays import Vector
 from opframe.core.system import System
 
 
 class TimeStepper(ABC):
-    """Advances u′ = A·u + b by one step. It keeps no state and leaves its inputs unchanged.
+    """Advances a `System` by one step. It keeps no state and leaves its inputs unchanged.
 
     Besides `step`, a stepper declares what it guarantees, and ``opframe check`` holds it to that.
     What it does not declare, it does not claim.
     """
+
+    memory: int = 0
+    """How many earlier states the stepper needs. The march keeps them in ``system.past``."""
+    embedded_order: float | None = None
+    """The order of the second solution that `step_with_estimate` compares its own with."""
 
     @property
     def order(self) -> float | None:
@@ -25,7 +31,14 @@ class TimeStepper(ABC):
 
     @abstractmethod
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        """The solution at time dt that starts from u."""
+        """The solution of ``system`` a time dt after the state u."""
+
+    def step_with_estimate(self, system: System, u: Vector, dt: float) -> tuple[Vector, Vector]:
+        """What `step` returns, and its difference from a solution of order `embedded_order`.
+
+        Error control uses this if `embedded_order` is set, and else takes each step twice.
+        """
+        raise NotImplementedError
 
     def positivity_bound(self, system: System) -> float:
         """Below this dt, u ≥ 0 stays so, given that every part is Metzler and b ≥ 0."""
@@ -34,3 +47,18 @@ class TimeStepper(ABC):
     def contraction_bound(self, system: System) -> float:
         """Below this dt, ‖u‖∞ does not grow, given Metzler parts with row sums ≤ 0, and b = 0."""
         return 0.0
+
+
+def memory_of(stepper: TimeStepper) -> int:
+    # A subclass that is older than the attribute may keep something else under its name.
+    return max(int(stepper.memory), 0) if isinstance(stepper.memory, Integral) else 0
+
+
+def embedded_order_of(stepper: TimeStepper) -> float | None:
+    """None unless the stepper has an estimate, and one that was written for its own `step`."""
+    for cls in type(stepper).__mro__[:-1]:
+        if "step_with_estimate" in vars(cls) and cls is not TimeStepper:
+            return stepper.embedded_order
+        if "step" in vars(cls):
+            break
+    return None

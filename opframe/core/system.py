@@ -1,6 +1,9 @@
-"""The frozen system u′ = A·u + b, and the verbs that steppers are written in."""
+"""The system u′ = F(u) that a stepper advances, and the verbs that steppers are written in."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,26 +11,69 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Vector
 from opframe.core.splitting import Parts
 from opframe.errors import InputError, require
-from opframe.space.grid import flat
-from opframe.space.solvers import exponential
+from opframe.space.exponentials import exponential, phi_product
+from opframe.space.grid import Grid, flat_state
 from opframe.space.term import Matrix, Term
+from opframe.work import tally
+
+Past: TypeAlias = tuple[tuple[float, Vector], ...]
+Division: TypeAlias = Callable[[], Mapping[str, "System"]]
+
+
+class Stepper(Protocol):
+    def step(self, system: "System", u: Vector, dt: float) -> Vector: ...
 
 
 class System:
-    """u′ = F(u) = A·u + b, with A and b constant over one step.
+    """u′ = F(u) = A·u + b, with A and b constant.
 
     b carries sources and moving edge data, and every verb includes it. The parts of a system are
-    systems too, and sum to it. Each verb picks its own fast path and reuses its factors.
+    systems too, and sum to it. Each verb picks its own fast path and reuses its factors. Steps and
+    states may be complex.
+
+    In a march, A and b are the equation's averages over the step, and the march iterates until
+    they agree with the stepper's result. `at` and `jacobian` reach the equation itself, and a
+    stepper that uses only those is called once a step.
+
+    Parameters
+    ----------
+    term
+        A.
+    source
+        b, with one value per node. None means 0.
+    index
+        How many steps the march took before this one.
+    time
+        Where the step starts.
+    past
+        The accepted ``(time, u)`` before this step, newest first.
     """
 
-    def __init__(self, term: Term, source: ArrayLike | None = None, *, index: int = 0) -> None:
+    time: float = 0.0
+    """Where the step starts."""
+    past: Past = ()
+    """The accepted ``(time, u)`` before this step, newest first: as many as the stepper's
+    ``memory``, and none at the start or after an event."""
+    stepper: Stepper | None = None
+    """The stepper that the march, or `advance`, handed this system to."""
+    _explicit: Collection[str] = ()
+    _division: Division | None = None
+
+    def __init__(
+        self,
+        term: Term,
+        source: ArrayLike | None = None,
+        *,
+        index: int = 0,
+        time: float = 0.0,
+        past: Sequence[tuple[float, Vector]] = (),
+    ) -> None:
         self.term = term
         """A, as a `Term`."""
         self.index = index
         """How many steps the march took before this one."""
-        self._source = None if source is None else flat(term.grid, source)
-        self._parts: Mapping[str, System] = {}
-        self._explicit: Collection[str] = ()
+        self.time, self.past = time, tuple(past)
+        self._source = None if source is None else flat_state(term.grid, source)
 
     @classmethod
     def from_parts(
@@ -38,7 +84,19 @@ class System:
         explicit: Collection[str] = (),
         index: int = 0,
     ) -> "System":
-        """The sum of named parts, such as a splitting returns. The first part carries b."""
+        """The sum of named parts, such as a splitting returns.
+
+        Parameters
+        ----------
+        parts
+            Terms by name. A part may be a dict of parts.
+        source
+            b, which the first part carries.
+        explicit
+            The names of the parts that steppers should only apply.
+        index
+            How many steps the march took before this one.
+        """
         require(parts, "a system needs at least one part")
         systems: dict[str, System] = {}
         for name, part in parts.items():
@@ -49,7 +107,7 @@ class System:
                 else cls.from_parts(part, own, explicit=explicit, index=index)
             )
         first, *rest = (system.term for system in systems.values())
-        return divided(cls(sum(rest, first), source, index=index), systems, explicit)
+        return divided(cls(sum(rest, first), source, index=index), lambda: systems, explicit)
 
     def __repr__(self) -> str:
         return f"<System on {self.term.grid.shape} with parts {list(self._parts) or 'none'}>"
@@ -63,6 +121,11 @@ class System:
     def source(self) -> Vector:
         """b."""
         return np.zeros(self.term.grid.size) if self._source is None else self._source
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether F has the form A·u + b. Only what `at` returns can be nonlinear."""
+        return True
 
     @property
     def parts(self) -> tuple["System", ...]:
@@ -81,46 +144,147 @@ class System:
         """The parts that the splitting asks steppers only to apply."""
         return tuple(part for name, part in self._parts.items() if name in self._explicit)
 
+    def without_explicit_parts(self) -> "System":
+        """The sum of the implicit parts, which is what an IMEX scheme solves with."""
+        names = tuple(name for name in self._parts if name not in self._explicit)
+        return self if len(names) == len(self._parts) else self._group(names)
+
     def with_source(self, source: ArrayLike | None) -> "System":
-        """The same matrices and factors with another b, which the first part carries."""
-        parts = {
-            name: part.with_source(None if position else source)
-            for position, (name, part) in enumerate(self._parts.items())
-        }
-        return divided(System(self.term, source, index=self.index), parts, self._explicit)
+        """The same matrices and factors with another b, ``source``. The first part carries it."""
+
+        def parts() -> dict[str, System]:
+            return {
+                name: part.with_source(None if position else source)
+                for position, (name, part) in enumerate(whole._parts.items())
+            }
+
+        whole = self._plain
+        own = System(whole.term, source, index=self.index, time=self.time, past=self.past)
+        return divided(own, parts, self._explicit)
 
     def apply(self, u: Vector) -> Vector:
         """F(u)."""
-        u = self._vector(u)
-        if u.dtype.kind == "c":
-            return self.apply(u.real) + 1j * (self.term @ u.imag)
-        return self.term._apply(u, self._source)
+        tally.counts["evaluations"] += 1
+        return self.term._apply(checked(self.term.grid, u), self._source)
 
     def solve(self, h: complex, rhs: Vector) -> Vector:
-        """The x with x = rhs + h·F(x): one implicit Euler step. h and rhs may be complex."""
-        rhs = self._vector(rhs)
+        """The x with x = rhs + h·F(x): one implicit Euler step of length h."""
+        rhs = checked(self.term.grid, rhs)
         if self._source is None:
             return self.term._solver(h, rhs, rhs, 0.0, 0.0)
         return self.term._solver(h, rhs, self._source, h, 0.0)
 
-    def correct(self, h: float, y: Vector, u: Vector) -> Vector:
+    def correct(self, h: complex, y: Vector, u: Vector) -> Vector:
         """The x with x = y + h·(F(x) − F(u)): one ADI correction, without evaluating F(u)."""
-        return self.term._solver(h, self._vector(y), self._vector(u), -1.0, 1.0)
+        grid = self.term.grid
+        return self.term._solver(h, checked(grid, y), checked(grid, u), -1.0, 1.0)
 
-    def exp(self, h: float, u: Vector) -> Vector:
-        """The exact solution at time h that starts from u."""
-        return exponential(self.matrix, h, self._vector(u), self._source)
+    def exp(self, h: complex, u: Vector) -> Vector:
+        """The exact solution at time h that starts from u, by SciPy's ``expm_multiply``."""
+        return exponential(self.term, h, checked(self.term.grid, u), self._source)
 
-    def _vector(self, u: Vector) -> Vector:
-        # The kernels check no bounds, so a vector of the wrong size must not reach them.
-        u = np.ascontiguousarray(u)
-        if u.shape != (self.term.grid.size,):
-            raise InputError(f"expected a vector of {self.term.grid.size} values, not {u.shape}")
-        return u if u.dtype.char in "dD" else u.astype(complex if u.dtype.kind == "c" else float)
+    def phi(self, k: int, h: complex, v: Vector) -> Vector:
+        """φ_k(h·A)·v, where φ₀(z) = exp(z) and φ_{k+1}(z) = (φ_k(z) − 1/k!)/z. It ignores b."""
+        require(isinstance(k, Integral) and k >= 0, f"k must be a whole number ≥ 0, not {k!r}")
+        return phi_product(self.term, int(k), h, checked(self.term.grid, v))
+
+    def at(self, t: complex, u: Vector | None = None) -> "System":
+        """The equation at time t, with the same parts.
+
+        Its ``apply(v)`` is F(t, v), and its ``solve`` and ``correct`` solve nonlinear stages. Given
+        u as well, it is the linear system frozen at (t, u), which has every verb. A system that is
+        already frozen returns itself.
+        """
+        return self
+
+    def jacobian(self, t: float, u: Vector) -> "System":
+        """∂F/∂u at (t, u), as a linear system with the same parts and no b."""
+        return self.with_source(None)
+
+    def averaged(self) -> "System":
+        """The linear system of the averages over the march's step. Its `at` returns itself."""
+        return self
+
+    def with_split_edges(self) -> "System":
+        """The same equation, in which each part moves the Dirichlet nodes as it moves the rest.
+
+        Ordinarily the first part carries all of their motion, and a splitting method then loses
+        order beside the edge. Only `at` sees the change, and the parts still sum to the whole.
+        """
+        return self
+
+    def advance(
+        self,
+        stepper: Stepper,
+        u: Vector,
+        dt: complex,
+        *,
+        time: complex | None = None,
+        past: Sequence[tuple[float, Vector]] | None = None,
+    ) -> Vector:
+        """One step of another stepper on this system, which is how a wrapper should take it.
+
+        Parameters
+        ----------
+        stepper
+            It is handed this system as the march would hand it.
+        u, dt
+            The state to start from, and the length of the step.
+        time
+            Where that step starts, if not at `time`.
+        past
+            What the stepper finds in `past`. By default it is this system's own, unless ``time``
+            is given.
+        """
+        past = (self.past if time is None else ()) if past is None else tuple(past)
+        handed = self._handed(stepper=stepper, time=self.time if time is None else time, past=past)
+        return stepper.step(handed, u, dt)  # type: ignore[arg-type]
+
+    @property
+    def _plain(self) -> "System":
+        """The linear system that the plain verbs act on."""
+        return self
+
+    def _handed(self, **changes: Any) -> "System":
+        return self._copy(**changes)
+
+    def _copy(self, **changes: Any) -> Self:
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        return copy
+
+    @cached_property
+    def _parts(self) -> Mapping[str, "System"]:
+        return self._division() if self._division else {}
+
+    def _group(self, names: tuple[str, ...]) -> "System":
+        """The sum of some of the parts."""
+        parts = {name: self._parts[name] for name in names}
+        if len(parts) == 1:
+            return parts[names[0]]
+        # The whole term keeps the sum, so that its factors last as long as the others do.
+        if names not in (sums := self.term._partial_sums):
+            sums[names] = sum((part.term for part in parts.values()), Term(self.term.grid, {}))
+        source = sum_of_sources(parts.values())
+        group = System(sums[names], source, index=self.index, time=self.time)
+        return divided(group, lambda: parts, self._explicit)
 
 
-def divided(whole: System, parts: Mapping[str, System], explicit: Collection[str]) -> System:
-    """Give a new system its parts."""
-    whole._parts = parts
+def divided(whole: System, division: Division, explicit: Collection[str]) -> System:
+    """Give a new system its parts, which ``division`` makes when they are first needed."""
+    whole._division = division
     whole._explicit = (explicit,) if isinstance(explicit, str) else explicit
     return whole
+
+
+def sum_of_sources(systems: Collection[System]) -> Vector | None:
+    sources = [system._source for system in systems if system._source is not None]
+    return sum(sources[1:], sources[0]) if sources else None
+
+
+def checked(grid: Grid, u: Vector) -> Vector:
+    """u as the kernels need it. They check no bounds, so a wrong size must not reach them."""
+    u = np.ascontiguousarray(u)
+    if u.shape != (grid.size,):
+        raise InputError(f"expected a vector of {grid.size} values, not {u.shape}")
+    return u if u.dtype.char in "dD" else u.astype(complex if u.dtype.kind == "c" else float)

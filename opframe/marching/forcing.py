@@ -1,104 +1,112 @@
-"""What acts on the solution from outside: edge data, a source, and an obstacle."""
+"""What acts on the solution from outside: edge data, a source, and an obstacle's floor."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.polynomial import chebyshev
 
-from opframe.arrays import Vector
+from opframe.arrays import Array, Vector
 from opframe.core.problem import Equation
 from opframe.errors import require
-from opframe.space.data import in_time
+from opframe.space.data import Data, in_time
 from opframe.space.edges import Boundary
-from opframe.space.grid import flat
+from opframe.space.grid import Grid, flat
+
+_DEGREE = 6  # Of the polynomial that follows the edge data across a step.
+_NODES = chebyshev.chebpts2(_DEGREE + 1)
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+_ROUGH = 0.01  # Data whose last two coefficients pass this share have a jump or a kink.
 
 
 class Forcing:
-    """The data of an equation over the current step, each varying linearly across it.
-
-    The obstacle follows Ikonen and Toivanen: its last reaction is a source during the step, and a
-    projection afterwards updates both it and u. So it works with any stepper.
-    """
+    """The data of an equation, as functions of time."""
 
     def __init__(self, equation: Equation, boundary: Boundary) -> None:
-        self._equation = equation
-        self._boundary = boundary
-        self._reaction: Vector | None = None
-        point = equation.operator.grid.coordinates
-        self._source_at, self._floor_at = (
-            None if data is None else in_time(data, point, name)
-            for name, data in (("source", equation.source), ("obstacle", equation.obstacle))
-        )
-        self._absent = not (equation.edges or self._source_at or self._floor_at)
-        self._load(equation.start)
-        self.source: Vector | None = None
-        self.lift: Vector | None = None
-        self.push = 0.0
-        """The most that the source can add to ‖u‖∞ over the step."""
+        grid = equation.operator.grid
+        self.boundary = boundary
+        self.source = _field(grid, equation.source, "source")
+        self.floor = _field(grid, equation.obstacle, "obstacle")
 
-    def begin(self, u: Vector, end: float, dt: float) -> None:
-        """Take up the step of length dt that leads from u to the time ``end``."""
-        if self._absent:
-            return
-        source, lift = self._source, self._lift
-        self._dt = dt
-        self._load(end)
-        self.source, self.lift = _mean(source, self._source), _mean(lift, self._lift)
-        if self.source is not None:
-            self.source *= self._boundary.free
-            self.push = dt * np.abs(self.source).max()
-        if self._reaction is not None:
-            self.source = self._reaction + (0 if self.source is None else self.source)
-        if (rate := (self._values - u[self._boundary.fixed]) / dt).any():
-            self.source = np.zeros(u.size) if self.source is None else self.source
-            self.source[self._boundary.fixed] = rate
 
-    def impose(self, u: Vector) -> Vector:
-        """Raise u to the floor and give it the current edge data, in place."""
-        if self._floor is not None:
-            np.maximum(u, self._floor, out=u)
-        u[self._boundary.fixed] = self._values
-        if self._lift is not None:
-            self._boundary.close(u, self._time)
-            if self._floor is not None:  # A Neumann node is extrapolated, and may have dipped.
-                np.maximum(u, self._floor, out=u)
-                u[self._boundary.fixed] = self._values
-        return u
+class Given:
+    """The data at one time. Each is evaluated when it is first needed."""
 
-    def settle(self, stepped: Vector) -> Vector:
-        """The solution that a stepper's result stands for."""
-        return self.impose(stepped if self._floor is None else self._released(stepped))
+    def __init__(self, forcing: Forcing, time: float) -> None:
+        self._forcing, self._boundary, self.time = forcing, forcing.boundary, time
 
-    def accept(self, stepped: Vector) -> None:
-        """Close the step, which updates the obstacle's reaction."""
-        if self._floor is not None:
-            shortfall = np.maximum(self._floor - self._released(stepped), 0)
-            self._reaction = shortfall * (self._boundary.free / self._dt)
+    @cached_property
+    def edges(self) -> Vector:
+        """The values of the Dirichlet nodes."""
+        return self._boundary.values(self.time)
 
+    @cached_property
+    def lift(self) -> Vector | None:
+        """What the data add to the nodes of Neumann edges; see `Boundary.lift`."""
+        return self._boundary.lift(self.time)
+
+    @cached_property
+    def source(self) -> Vector | None:
+        if (source := self._forcing.source(self.time)) is not None:
+            require(np.isfinite(source).all(), f"the source at t = {self.time:g} is not finite")
+        return source
+
+    @cached_property
+    def floor(self) -> Vector | None:
+        if (floor := self._forcing.floor(self.time)) is not None:
+            require(floor.max() < np.inf, f"the obstacle at t = {self.time:g} is NaN or +inf")
+        return floor
+
+    @cached_property
     def level(self) -> float:
         """The largest value that the edges or the obstacle impose."""
-        edges = np.abs(self._values).max() if self._values.size else 0.0
-        return float(edges if self._floor is None else max(edges, self._floor.max()))
+        edges = np.abs(self.edges).max() if self.edges.size else 0.0
+        return float(edges if self.floor is None else max(edges, self.floor.max()))
 
-    def _released(self, stepped: Vector) -> Vector:
-        return stepped.copy() if self._reaction is None else stepped - self._dt * self._reaction
+    def impose(self, u: Vector) -> Vector:
+        """Raise u to the floor and give it the edge data, in place."""
+        return self.impose_edges(u if self.floor is None else np.maximum(u, self.floor, out=u))
 
-    def _load(self, t: float) -> None:
-        self._time = t
-        self._values = self._boundary.values(t)
-        self._lift = self._boundary.lift(t)
-        self._source = self._field(self._source_at)
-        self._floor = self._field(self._floor_at)
-        if self._source is not None:
-            require(np.isfinite(self._source).all(), f"the source at t = {t:g} is not finite")
-        if self._floor is not None:
-            require(self._floor.max() < np.inf, f"the obstacle at t = {t:g} is NaN or +inf")
-
-    def _field(self, function: Callable[[float], ArrayLike] | None) -> Vector | None:
-        grid = self._equation.operator.grid
-        # A copy, in case the function fills the same array at every call.
-        return None if function is None else flat(grid, function(self._time)).copy()
+    def impose_edges(self, u: Vector) -> Vector:
+        """Give u the edge data, in place."""
+        u[self._boundary.fixed] = self.edges
+        if self.lift is not None:
+            self._boundary.close(u, self.time)
+            if self.floor is not None:  # A Neumann node is extrapolated, and may have dipped.
+                closed = self._boundary.closed
+                u[closed] = np.maximum(u[closed], self.floor[closed])
+        return u
 
 
-def _mean(first: Vector | None, second: Vector | None) -> Vector | None:
-    return None if first is None or second is None else (first + second) / 2
+class EdgeMotion:
+    """The rate of the Dirichlet data within one step, from a polynomial through them.
+
+    It samples the data only inside the step, since they may jump at either end. Where they are not
+    smooth within it, the polynomial would swing wildly, so those nodes move at their mean rate.
+    """
+
+    def __init__(self, values: Callable[[float], Vector], start: float, dt: float) -> None:
+        self._start, self._dt = start, dt
+        samples: Array = np.array([values(start + dt * (x + 1) / 2) for x in _NODES.tolist()])
+        series = _FIT @ (samples - samples[0])
+        sizes = np.abs(series[1:])
+        rough = sizes[-2:].sum(axis=0) > _ROUGH * sizes.sum(axis=0)
+        series[1:, rough] = 0
+        series[1, rough] = (samples[-1] - samples[0])[rough] / 2
+        self._slopes = chebyshev.chebder(series) * (2 / dt)
+
+    def rate(self, t: float) -> Vector:
+        x = 2 * (t - self._start) / self._dt - 1
+        basis = [1.0, x]
+        while len(basis) < _DEGREE:
+            basis.append(2 * x * basis[-1] - basis[-2])
+        return np.asarray(basis @ self._slopes)
+
+
+def _field(grid: Grid, data: Data | None, name: str) -> Callable[[float], Vector | None]:
+    if not callable(data):
+        constant = None if data is None else flat(grid, data).copy()
+        return lambda t: constant
+    function = in_time(data, grid.coordinates, name)
+    # A copy, in case the function fills the same array at every call.
+    return lambda t: flat(grid, function(t)).copy()

@@ -1,77 +1,96 @@
-"""From an equation to the linear system of one step."""
+"""From an operator's terms to a linear system: split into parts, and with its edge conditions."""
 
 import difflib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from opframe.arrays import Vector
+from opframe.arrays import Mask, Vector
 from opframe.core.operator import total
 from opframe.core.splitting import Parts, Splitting
-from opframe.core.system import System, divided
+from opframe.core.system import System, divided, sum_of_sources
 from opframe.errors import InputError, require, unknown
 from opframe.space.edges import Boundary
 from opframe.space.term import Term, as_term, mean
 
-Terms = Mapping[str, Term]
+Terms: TypeAlias = Mapping[str, Term]
 
 
-@dataclass(frozen=True)
-class _Matrices:
-    """A part's matrix before and after Neumann edges are folded in, and its own parts."""
+class Matrices:
+    """A matrix before and after Neumann edges are folded in, and the same of each of its parts."""
 
-    raw: Term
-    folded: Term
-    parts: Mapping[str, "_Matrices"]
+    def __init__(
+        self, raw: Term, boundary: Boundary, split: Callable[[], Parts] | None = None
+    ) -> None:
+        self.raw, self.folded = raw, boundary.fold(raw)
+        self._boundary, self._split = boundary, split
+
+    @cached_property
+    def parts(self) -> dict[str, "Matrices"]:
+        parts = self._split() if self._split else {}
+        return {name: self._part(part) for name, part in parts.items()}
+
+    def _part(self, part: Term | Parts) -> "Matrices":
+        split = (lambda: part) if isinstance(part, Mapping) else None
+        return Matrices(summed(self.raw, part), self._boundary, split)
 
 
 class Freezer:
-    """Averages an operator over a step, splits it, and applies the edge conditions to each part.
+    """Averages an operator's terms, splits them, and applies the edge conditions to each part.
 
     A Dirichlet node stays an unknown, with a zero row and the rate of its data as its source. A
-    stepper therefore needs to know nothing of edges or of the time.
+    stepper therefore needs to know nothing of edges.
     """
 
-    def __init__(self, boundary: Boundary, splitting: Splitting, *, constant: bool) -> None:
+    def __init__(self, boundary: Boundary, splitting: Splitting) -> None:
         self._boundary = boundary
         self._splitting = splitting
-        self._constant = constant
-        self._kept: _Matrices | None = None
         self._verified = False
+        explicit = splitting.explicit
+        self.explicit = ("jumps", *([explicit] if isinstance(explicit, str) else explicit))
 
-    def system(
-        self, before: Terms, after: Terms, source: Vector | None, lift: Vector | None, index: int
-    ) -> System:
-        matrices = self._kept or self._matrices(before, after)
-        if self._constant:
-            self._kept = matrices
-        return self._with_sources(matrices, source, lift, index)
-
-    def _matrices(self, before: Terms, after: Terms) -> _Matrices:
+    def matrices(self, before: Terms, after: Terms, rows: Mask) -> Matrices:
+        """The mean of two sets of terms, which is zero outside ``rows``."""
         nothing = Term(next(iter(before.values())).grid, {})
         terms = {
-            name: mean(before.get(name, nothing), after.get(name, nothing), self._boundary.free)
+            name: mean(before.get(name, nothing), after.get(name, nothing), rows)
             for name in {**before, **after}
         }
-        whole = total(terms)
-        parts = self._arrange(self._splitting.split(terms), whole)
+        matrices = Matrices(total(terms), self._boundary, lambda: self.split(terms))
         if not self._verified:
-            self._verify(whole, parts)
-        return _Matrices(whole, self._boundary.fold(whole), parts)
+            self._verify(matrices)
+        return matrices
 
-    def _arrange(self, parts: Parts, whole: Term) -> dict[str, _Matrices]:
+    def split(self, terms: Terms) -> Parts:
+        return self._checked(self._splitting.split(terms))
+
+    def system(
+        self, matrices: Matrices, source: Vector | None, lift: Vector | None, index: int, t: float
+    ) -> System:
+        """The system of these matrices. The first part carries the source."""
+
+        def parts() -> dict[str, System]:
+            return {
+                name: self.system(part, None if position else source, lift, index, t)
+                for position, (name, part) in enumerate(matrices.parts.items())
+            }
+
+        # A flux is as stiff as the term that feels it, so each part takes its own share of it.
+        own = source if lift is None else matrices.raw._apply(lift, source)
+        return divided(System(matrices.folded, own, index=index, time=t), parts, self.explicit)
+
+    def _checked(self, parts: Parts) -> Parts:
         if not (isinstance(parts, Mapping) and parts):
             raise InputError(f"{type(self._splitting).__name__}.split must return a dict of parts")
-        arranged = {}
-        for name, part in parts.items():
-            inner = self._arrange(part, whole) if isinstance(part, Mapping) else {}
-            raws = {key: each.raw for key, each in inner.items()}
-            term = total(raws) if inner else as_term(whole.grid, part)
-            arranged[name] = _Matrices(term, self._boundary.fold(term), inner)
-        return arranged
+        for part in parts.values():
+            if isinstance(part, Mapping):
+                self._checked(part)
+        return parts
 
-    def _verify(self, whole: Term, parts: Mapping[str, _Matrices]) -> None:
+    def _verify(self, matrices: Matrices) -> None:
+        whole, parts = matrices.raw, matrices.parts
         probe = np.random.default_rng(0).random(whole.grid.size)
         shares = [part.raw @ probe for part in parts.values()]
         gap = np.abs(sum(shares) - whole @ probe).max()
@@ -79,20 +98,33 @@ class Freezer:
             not gap > 1e-9 * max(1.0, *(np.abs(share).max() for share in shares)),
             f"the parts from {type(self._splitting).__name__} do not sum to the operator",
         )
-        explicit = self._splitting.explicit
-        implicit = [part for part in parts if part not in explicit]
-        for name in {explicit} if isinstance(explicit, str) else explicit:
+        implicit = [part for part in parts if part not in self.explicit]
+        for name in self.explicit[1:]:
             # A part may be absent from one operator, so only a near miss counts as a mistake.
             if name not in parts and difflib.get_close_matches(name, implicit, cutoff=0.85):
                 raise unknown("explicit part", name, parts)
         self._verified = True
 
-    def _with_sources(
-        self, matrices: _Matrices, source: Vector | None, lift: Vector | None, index: int
-    ) -> System:
-        # A flux is as stiff as the term that feels it, so each part takes its own share of it.
-        parts: dict[str, System] = {}
-        for name, part in matrices.parts.items():
-            parts[name] = self._with_sources(part, None if parts else source, lift, index)
-        own = source if lift is None else matrices.raw._apply(lift, source)
-        return divided(System(matrices.folded, own, index=index), parts, self._splitting.explicit)
+
+def summed(like: Term, part: Term | Parts) -> Term:
+    """A part that a splitting returned, as one term on the grid of ``like``."""
+    if isinstance(part, Mapping):
+        return total({name: summed(like, inner) for name, inner in part.items()})
+    return as_term(like.grid, part)
+
+
+def joined(first: System, others: Mapping[str, System]) -> System:
+    """A system with further parts. One that has the name of a part of ``first`` is added to it."""
+
+    def parts() -> dict[str, System]:
+        own = dict(first._parts)
+        return own | {name: added(own[name], x) if name in own else x for name, x in others.items()}
+
+    return divided(added(first, *others.values()), parts, first._explicit) if others else first
+
+
+def added(first: System, *others: System) -> System:
+    """The sum of systems, without parts. If the others are only sources, it keeps the factors."""
+    terms = [other.term for other in others if other.term.weights != {}]
+    source = sum_of_sources([first, *others])
+    return System(sum(terms, first.term), source, index=first.index, time=first.time)

@@ -1,44 +1,89 @@
-"""The time levels of a march."""
+"""The time levels of a march with fixed steps."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from numbers import Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opframe.arrays import Array
 from opframe.errors import require
 
-_MOST_STEPS = 10_000_000
+MOST_STEPS = 10_000_000
+
+Clock = Callable[[Array], ArrayLike]
+
+
+def stops(start: float, until: float, dt: float, times: Iterable[float]) -> list[float]:
+    """The times that steps must land on, from the start to the end, without near repeats."""
+    check_span(until, dt)
+    require(until > start, f"until must be after the start at t = {start:g}, not {until:g}")
+    _check_count((until - start) / dt, dt, until)
+    found = [float(start)]
+    for t in sorted(map(float, times)):
+        require(start <= t <= until, f"the time {t:g} is outside the march, {start:g} to {until:g}")
+        if min(t - found[-1], until - t) > 1e-12 * (until - start):
+            found.append(t)
+    return [*found, float(until)]
 
 
 def schedule(
-    start: float, until: float, dt: float, times: Iterable[float], first_dt: float | None
+    landings: list[float], dt: float, first_dt: float | None, clock: Clock | None
 ) -> list[tuple[float, float]]:
     """The end and the length of each step.
 
-    Steps land on every one of ``times``. Between two of those they are equal, so that factors can
-    be reused, and no longer than dt. From ``first_dt`` they double until they reach dt.
+    Between two landings the steps are equal, so that factors can be reused, or equal on ``clock``.
+    None is longer than dt. From ``first_dt`` they double until they reach dt.
     """
-    check_span(until, dt)
-    require(until > start, f"until must be after the start at t = {start:g}, not {until:g}")
-    require(
-        (until - start) / dt <= _MOST_STEPS,
-        f"dt = {dt:g} would take over {_MOST_STEPS:,} steps to reach {until:g}",
-    )
-    stops, wanted = [float(start)], list(map(float, times))
-    ramp, length = start, first_dt or dt
+    start, until = landings[0], landings[-1]
+    ramp, length, wanted = start, first_dt or dt, list(landings)
     while length < dt * (1 - 1e-9) and ramp + length < until:
         ramp, length = ramp + length, 2 * length
         wanted.append(ramp)
-    for t in sorted(wanted):
-        require(start <= t <= until, f"the time {t:g} is outside the march, {start:g} to {until:g}")
-        if min(t - stops[-1], until - t) > 1e-12 * (until - start):
-            stops.append(t)
+    landings = stops(start, until, dt, wanted)
+    if clock is not None:
+        return _on_a_clock(landings, dt, clock)
     steps = []
-    for first, last in pairwise([*stops, float(until)]):
+    for first, last in pairwise(landings):
         count = math.ceil((last - first) / dt * (1 - 1e-12))
         length = (last - first) / count
         steps += [(first + k * length, length) for k in range(1, count)] + [(last, length)]
     return steps
+
+
+def _on_a_clock(landings: list[float], dt: float, clock: Clock) -> list[tuple[float, float]]:
+    def read(t: ArrayLike) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(clock(np.asarray(t, dtype=float)), dtype=float)
+
+    start, until = landings[0], landings[-1]
+    longest = min(dt, until - start)
+    probes = np.linspace(start, until - longest, 257)
+    ticks = read(probes + longest) - read(probes)
+    require(
+        np.isfinite(ticks).all() and ticks.min() > 0,
+        f"the clock must be finite and increasing from {start:g} to {until:g}",
+    )
+    counts = np.ceil(np.diff(read(landings)) / ticks.min() * (1 - 1e-12))
+    _check_count(counts.sum(), dt, until)
+    times = [start]
+    for (first, last), count in zip(pairwise(landings), counts, strict=True):
+        readings = np.linspace(read(first), read(last), max(int(count), 1) + 1)[1:-1]
+        low, high = np.full(readings.size, first), np.full(readings.size, last)
+        for _ in range(60):
+            middle = (low + high) / 2
+            early = read(middle) < readings
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        times += [*high.tolist(), last]
+    return [(last, last - first) for first, last in pairwise(times) if last > first]
+
+
+def _check_count(count: float, dt: float, until: float) -> None:
+    require(
+        count <= MOST_STEPS, f"dt = {dt:g} would take over {MOST_STEPS:,} steps to reach {until:g}"
+    )
 
 
 def check_span(until: float, dt: float) -> None:

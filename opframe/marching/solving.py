@@ -4,19 +4,23 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opframe.core.obstacle import ObstacleMethod
 from opframe.core.problem import Equation, Problem, Settings
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.errors import require, unknown
-from opframe.marching.loop import March, Step
-from opframe.marching.schedule import check_span, schedule
-from opframe.memory import require_memory
+from opframe.marching.advancing import Advancer
+from opframe.marching.loop import March
+from opframe.marching.pacing import Controller, Pace, Schedule, Tolerance
+from opframe.marching.recording import Keeper, Step
+from opframe.marching.schedule import check_span, schedule, stops
+from opframe.memory import keep_freed_memory, require_memory
 from opframe.parameters import values_of
 from opframe.registry import create, describe, name_of
 from opframe.results.solution import HISTORY, Solution
@@ -24,6 +28,11 @@ from opframe.space.metzler import Policy, worst_of
 
 _BYTES_PER_NODE = 900  # The measured peak of a nonlinear solve, with its saved levels.
 _SAVED_STEPS = 16
+_SCHEMES: dict[str, type] = {
+    "stepper": TimeStepper,
+    "splitting": Splitting,
+    "obstacle": ObstacleMethod,
+}
 
 
 class Options(TypedDict, total=False):
@@ -36,14 +45,16 @@ class Options(TypedDict, total=False):
     splitting: str | Splitting | None
     tolerance: float | None
     max_iterations: int | None
+    rtol: float | None
+    atol: float | None
+    obstacle: str | ObstacleMethod | None
 
 
 class _Plan(NamedTuple):
     problem: Problem | None
     equation: Equation
     settings: Settings
-    levels: list[tuple[float, float]]
-    state: March
+    march: March
 
 
 def solve(
@@ -57,38 +68,37 @@ def solve(
 ) -> Solution:
     """March a problem to the end and return its solution.
 
-    ``options`` are ``nodes``, ``dt``, ``until``, ``stepper``, ``splitting``, ``tolerance`` and
-    ``max_iterations``; see `Settings`. ``parameters`` go to a problem that is given by name.
-    The solution is kept at ``times`` and at the end, or by default at up to 17 times, closest at
-    first. ``metzler`` says whether a negative off-diagonal entry is only recorded, warns or raises.
-    Each callback is called with every finished `Step`.
+    Parameters
+    ----------
+    problem
+        A `Problem`, the name of one, or an `Equation`.
+    parameters
+        For a problem that is given by name.
+    times
+        When the solution is kept, besides the end. By default up to 17 times, closest at first.
+    metzler
+        Whether a negative off-diagonal entry is only recorded, warns or raises.
+    callbacks
+        Each is called with every finished `Step`.
+    **options
+        Any field of `Settings`: ``nodes``, ``dt``, ``until``, ``stepper``, ``splitting``,
+        ``obstacle``, ``rtol``, ``atol``, ``tolerance`` and ``max_iterations``.
     """
     began = time.perf_counter()
     wanted = _listed(times)
-    source, equation, settings, levels, state = _plan(problem, parameters, wanted, metzler, options)
+    source, equation, settings, marching = _plan(problem, parameters, wanted, metzler, options)
     grid = equation.operator.grid
-    clock = np.array([equation.start] + [t for t, _ in levels])
-    if wanted is None:
-        # Solutions change fastest at first, often like √t, so the levels are even in that.
-        saved = (
-            np.round(len(levels) * np.linspace(0, 1, _SAVED_STEPS + 1) ** 2).astype(int).tolist()
-        )
-    else:
-        saved = [len(levels), *(int(np.abs(clock - t).argmin()) for t in wanted)]
-    slots = {number: slot for slot, number in enumerate(sorted(set(saved)))}
-    require_memory(8 * grid.size * len(slots), f"keeping {len(slots)} times", "keep fewer times")
-    values = np.empty((len(slots), *grid.shape))
-    if 0 in slots:
-        values[0] = state.u.reshape(grid.shape)
+    keeper = Keeper(grid, _kept_times(marching, settings.until, wanted))
+    keeper.offer(equation.start, marching.state.start.u)
 
-    listeners = list(callbacks)
-    history, reports = [(equation.start, 0, 0.0, True, *state.extent, True)], []
-    for step in state.steps(levels):
-        if step.number in slots:
-            values[slots[step.number]] = step.values
+    listeners, work = list(callbacks), {}
+    history, reports = [(equation.start, 0, 0.0, True, *marching.state.extent, True)], []
+    for step in marching.steps():
+        keeper.offer(step.time, step.values)
         reports.append(step.metzler)
         picard = step.iterations, step.increments[-1] if step.increments else 0.0, step.converged
-        history.append((step.time, *picard, *state.extent, reports[-1].is_metzler))
+        history.append((step.time, *picard, *marching.state.extent, reports[-1].is_metzler))
+        work = dict(step.work)
         for listener in listeners:
             listener(step)
         del step
@@ -96,21 +106,33 @@ def solve(
     record = vars(settings) | {
         "problem": source and name_of(source),
         "parameters": values_of(source) if source else {},
-        "stepper": describe(settings.stepper),
-        "splitting": describe(settings.splitting),
+        **{name: describe(getattr(settings, name)) for name in _SCHEMES},
         "nodes": list(grid.shape),
     }
     kind: type[Solution] = (source or Problem).solution_class
     return kind(
         grid=grid,
-        times=clock[list(slots)],
-        values=values,
+        times=np.array(keeper.times),
+        values=keeper.values[: len(keeper.times)],
         history=np.array(history, dtype=HISTORY),
         metzler=worst_of(reports),
         settings=record,
         seconds=time.perf_counter() - began,
         problem=source,
+        work=work,
     )
+
+
+def _kept_times(marching: March, until: float, wanted: list[float] | None) -> list[float]:
+    start = marching.state.time
+    if wanted is not None:
+        return [*wanted, until]
+    # Solutions change fastest at first, often like √t, so the levels are even in that.
+    shares = np.linspace(0, 1, _SAVED_STEPS + 1) ** 2
+    if not isinstance(marching.pace, Schedule):
+        return list(start + shares * (until - start))
+    clock = [start, *(t for t, _ in marching.pace.levels)]
+    return [clock[k] for k in np.round((len(clock) - 1) * shares).astype(int)]
 
 
 def march(
@@ -122,8 +144,7 @@ def march(
     **options: Unpack[Options],
 ) -> Iterator[Step]:
     """Yield each `Step` as it is taken, and keep nothing. The arguments are those of `solve`."""
-    plan = _plan(problem, parameters, _listed(times), metzler, options)
-    return plan.state.steps(plan.levels)
+    return _plan(problem, parameters, _listed(times), metzler, options).march.steps()
 
 
 def settings_for(problem: Problem | None, options: Mapping[str, Any]) -> Settings:
@@ -143,13 +164,33 @@ def settings_for(problem: Problem | None, options: Mapping[str, Any]) -> Setting
     require(min(nodes) >= 1, f"nodes must be positive, not {spelled}")
     require_memory(_BYTES_PER_NODE * math.prod(nodes), f"a grid of {spelled}", "use fewer nodes")
     check_span(settings.until, 1.0 if settings.dt is None else settings.dt)
-    return replace(
-        settings,
-        nodes=nodes,
-        dt=settings.dt or abs(settings.until) / 100,
-        stepper=create(TimeStepper, settings.stepper),  # type: ignore[type-abstract]
-        splitting=create(Splitting, settings.splitting),  # type: ignore[type-abstract]
+    _check_tolerances(settings)
+    if _controlled(settings) and not _controlled(defaults) and options.get("dt") is None:
+        # The problem's own dt was chosen for fixed steps, and would leave nothing to control.
+        settings = replace(settings, dt=abs(settings.until) or settings.dt)
+    schemes: dict[str, Any] = {
+        name: create(base, getattr(settings, name)) for name, base in _SCHEMES.items()
+    }
+    return replace(settings, nodes=nodes, dt=settings.dt or abs(settings.until) / 100, **schemes)
+
+
+def _check_tolerances(settings: Settings) -> None:
+    for name in "tolerance", "rtol", "atol":
+        value = getattr(settings, name)
+        require(
+            (isinstance(value, Real) and 0 <= float(value) < math.inf)
+            or (value is None and name != "tolerance"),
+            f"{name} must be a number ≥ 0, not {value}",
+        )
+    require((settings.rtol or 0) < 1, f"rtol must be below 1, not {settings.rtol}")
+    require(
+        isinstance(settings.max_iterations, Integral) and settings.max_iterations >= 1,
+        f"max_iterations must be a whole number ≥ 1, not {settings.max_iterations}",
     )
+
+
+def _controlled(settings: Settings) -> bool:
+    return bool(settings.rtol or settings.atol)
 
 
 def _plan(
@@ -170,16 +211,18 @@ def _plan(
         settings = settings_for(problem, options)
         equation = problem.discretise(settings.nodes, settings.until)
         require(isinstance(equation, Equation), "discretise must return an Equation")
-    stops = () if times is None else times
     assert settings.dt is not None
-    levels = schedule(equation.start, settings.until, settings.dt, stops, equation.first_dt)
-    stepper, splitting = settings.stepper, settings.splitting
-    assert isinstance(stepper, TimeStepper)
-    assert isinstance(splitting, Splitting)
-    state = March(
-        equation, stepper, splitting, settings.tolerance, settings.max_iterations, metzler
-    )
-    return _Plan(problem, equation, settings, levels, state)
+    landings = stops(equation.start, settings.until, settings.dt, times or ())
+    pace: Pace
+    if _controlled(settings):
+        tolerance = Tolerance(settings.rtol or 0.0, settings.atol)
+        pace = Controller(landings, settings.dt, equation.first_dt)
+    else:
+        tolerance = None
+        pace = Schedule(schedule(landings, settings.dt, equation.first_dt, equation.clock))
+    keep_freed_memory()
+    marching = March(Advancer(equation, settings, tolerance, metzler), pace)
+    return _Plan(problem, equation, settings, marching)
 
 
 def _listed(times: ArrayLike | None) -> list[float] | None:

@@ -52,6 +52,8 @@ class Solution:
     """The problem's name and parameters, and the `Settings` that were used."""
     seconds: float
     problem: Problem | None = None
+    work: Mapping[str, int] = field(default_factory=dict)
+    """What the march did besides its accepted steps; see `Step.work`."""
     _stored: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -106,6 +108,7 @@ class Solution:
             **self.settings,
             **error_norms(self.values[-1], self._reference(-1)),
             "steps": len(steps),
+            **self.work,
             "mean_iterations": float(steps["iterations"].mean()),
             "most_iterations": int(steps["iterations"].max()),
             "unconverged_steps": int(np.count_nonzero(~steps["converged"])),

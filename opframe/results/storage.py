@@ -15,7 +15,7 @@ from opframe.results.solution import Solution
 from opframe.space.grid import Axis, Grid
 from opframe.space.metzler import MetzlerReport
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def plain(value: object) -> object:
@@ -29,6 +29,7 @@ def save(solution: Solution, path: PathLike) -> None:
         "axes": [{"name": axis.name, "scale": axis.scale} for axis in solution.grid.axes],
         "metzler": vars(solution.metzler),
         "seconds": solution.seconds,
+        "work": solution.work,
     }
     arrays: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -87,6 +88,7 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
         settings=settings,
         seconds=metadata["seconds"],
         problem=problem,
+        work=dict(metadata.get("work", {})),  # Version 1 has none.
         _stored=arrays,
     )
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
-from opframe.errors import InputError
+from opframe.errors import require
 
 Data: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 """Constant values, a function of t, or a function of t and the coordinates."""
@@ -25,13 +25,19 @@ def in_time(data: Data, coordinates: Sequence[Array], what: str) -> Callable[[fl
 
 
 def check_call(function: Callable[..., object], count: int, message: str) -> None:
-    """Raise an `InputError` unless ``function`` takes ``count`` arguments, as far as it says."""
+    """Raise an `InputError` unless ``function`` takes ``count`` arguments."""
+    require(takes(function, count), message)
+
+
+def takes(function: Callable[..., object], count: int) -> bool:
+    """Whether ``function`` can be called with ``count`` arguments, as far as it says."""
     try:
         inspect.signature(function).bind(*range(count))
     except TypeError:
-        raise InputError(message) from None
+        return False
     except ValueError:  # A built-in with no signature.
         pass
+    return True
 
 
 def _needs_more_than_one(function: Callable[..., object]) -> bool:

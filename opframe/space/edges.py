@@ -103,6 +103,11 @@ class Boundary:
         ]
         for closure in self._closures:
             self.free[closure.patch.nodes] = False
+        self.bound = np.flatnonzero(~self.free)
+        """The nodes that any condition governs."""
+        self.closed = np.setdiff1d(self.bound, self.fixed)
+        """Those of them that follow from their neighbours."""
+        self.moves = any(callable(edge.value) for edge in edges)
         self._scratch = np.zeros(grid.size)
 
     def values(self, t: float) -> Vector:

@@ -43,6 +43,12 @@ class Axis:
     def __repr__(self) -> str:
         return f"<Axis {self.name!r}: {len(self)} nodes in [{self.nodes[0]:g}, {self.nodes[-1]:g}]>"
 
+    @property
+    def _widths(self) -> Array:
+        """The length of each node's cell."""
+        gaps = np.pad(np.diff(self.nodes), 1)
+        return (gaps[:-1] + gaps[1:]) / 2 if len(self) > 1 else np.ones(1)
+
     def metric(self) -> tuple[Array, Array]:
         """dx/di and d²x/di² at each node i, for differences in the evenly spaced coordinate.
 
@@ -151,9 +157,27 @@ class Grid:
         """Each axis's nodes, shaped to broadcast over the grid: ``x, y = grid.coordinates``."""
         return tuple(np.ix_(*(axis.nodes for axis in self.axes)))
 
+    @cached_property
+    def volumes(self) -> Array:
+        """The size of the cell around each node, which ends halfway to its neighbours.
+
+        ``(grid.volumes * u).sum()`` is the mass of u, by the trapezoidal rule.
+        """
+        volumes = np.ones(self.shape)
+        for widths in np.ix_(*(axis._widths for axis in self.axes)):
+            volumes *= widths
+        volumes.flags.writeable = False
+        return volumes
+
     def field(self, values: ArrayLike) -> Array:
         """A flat, scalar or grid-shaped value per node, in a shape that broadcasts to the grid."""
-        array = np.asarray(values, dtype=float)
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
+            raise InputError(
+                "weights, coefficients and data must be real; write a complex equation as two "
+                "real ones, or put the complex factor into the step"
+            )
+        array = array.astype(float, copy=False)
         if array.shape in (self.shape, (self.size,)):
             return array.reshape(self.shape)
         padded = (1,) * (self.ndim - array.ndim) + array.shape
@@ -171,6 +195,13 @@ def flat(grid: Grid, values: ArrayLike) -> Array:
     if field.shape != grid.shape or not field.flags.writeable:
         field = np.broadcast_to(field, grid.shape).copy()
     return field.ravel()  # type: ignore[no-any-return]
+
+
+def flat_state(grid: Grid, values: ArrayLike) -> Array:
+    """Like `flat`, for values that may be complex."""
+    if np.iscomplexobj(values):
+        return np.asarray(flat(grid, np.real(values)) + 1j * flat(grid, np.imag(values)))
+    return flat(grid, values)
 
 
 def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:

@@ -1,10 +1,9 @@
-"""Shifted solves and exponentials of a term, each by the fastest way that fits its pattern."""
+"""Shifted solves with a term, by the fastest way that fits its pattern."""
 
 import math
-import threading
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +12,7 @@ from opframe.arrays import Vector
 from opframe.compiled.lines import LineFactors, Lines
 from opframe.errors import DivergenceError
 from opframe.memory import require_memory
+from opframe.work import tally
 
 if TYPE_CHECKING:
     from opframe.space.term import Matrix, Term
@@ -20,8 +20,7 @@ if TYPE_CHECKING:
 Solve = Callable[..., Vector]
 
 _WIDEST = 8  # Bands on either side, beyond which sparse LU beats the line sweeps.
-_KEPT = 4  # Factorisations kept per term. No common scheme cycles through more shifts.
-_random_state = threading.Lock()
+_KEPT = 6  # Factorisations kept per term. No common scheme cycles through more shifts.
 
 
 class ShiftedSolver:
@@ -33,27 +32,29 @@ class ShiftedSolver:
         self._lines = _line_pattern(term)
         self._factors: dict[complex, Solve] = {}
 
-    def __call__(
-        self, h: complex, rhs: Any, extra: Vector, before: complex, after: float
-    ) -> Vector:
+    def __call__(self, h: complex, rhs: Any, extra: Any, before: complex, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra."""
-        if isinstance(h, complex):
-            if h.imag == 0:
-                return self(h.real, rhs, extra, before.real, after)
-        elif rhs.dtype.kind == "c":
-            imaginary: Any = 1j * self(h, rhs.imag.copy(), rhs.imag.copy(), 0.0, 0.0)
-            return self(h, rhs.real.copy(), extra.real.copy(), before, after) + imaginary
+        if h.imag:
+            h, before = complex(h), complex(before)
+            rhs, extra = rhs.astype(complex, copy=False), extra.astype(complex, copy=False)
+        elif "c" in (rhs.dtype.kind, extra.dtype.kind):
+            real, imaginary = (
+                self(h, part(rhs).copy(), part(extra).copy(), before, after)
+                for part in (np.real, np.imag)
+            )
+            return cast(Vector, real + 1j * imaginary)
+        else:
+            h, before = float(h.real), float(before.real)
         if h not in self._factors:
             if len(self._factors) == _KEPT:
                 del self._factors[next(iter(self._factors))]
             self._factors[h] = self._factorise(h)
-        return self._factors[h](rhs, extra, before + 0.0, after)
+        return self._factors[h](rhs, extra, before, after)
 
     def _factorise(self, h: complex) -> Solve:
-        if self._lines and not isinstance(h, complex):
-            factors = LineFactors(*self._lines, float(h))
-            if factors.stable:
-                return factors.solve
+        tally.counts["factorisations"] += 1
+        if self._lines and (factors := LineFactors(*self._lines, h)).stable:
+            return factors.solve
         return _sparse_lu(self._term.matrix, h, self._term.grid.shape)
 
 
@@ -93,26 +94,3 @@ def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Solve:
     return lambda rhs, extra, before, after: (
         factors.solve(rhs + before * extra, "T") + after * extra
     )
-
-
-def exponential(matrix: "Matrix", h: float, u: Vector, source: Vector | None) -> Vector:
-    """The solution at time h of u′ = A·u + source."""
-    from scipy.sparse.linalg import expm_multiply
-
-    size = u.size
-    start: Any = u
-    if source is not None and (total := np.abs(source).sum()):
-        # The source is one more column, scaled so that it adds nothing to the matrix's norm.
-        column = sp.csr_array(source[:, None] / total / (abs(h) or 1))
-        matrix = sp.bmat([[matrix, column], [None, sp.csr_array((1, 1))]], format="csr")
-        start = np.append(u, total * (abs(h) or 1))
-    if not np.isfinite(matrix.data).all():
-        raise DivergenceError("the operator is not finite")
-    # SciPy estimates norms with NumPy's global generator, which is the caller's to control.
-    with _random_state:
-        state = np.random.get_state()  # noqa: NPY002
-        try:
-            np.random.seed(0)  # noqa: NPY002
-            return np.asarray(expm_multiply(h * matrix, start))[:size]
-        finally:
-            np.random.set_state(state)  # noqa: NPY002

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Array, Mask, Vector
 from opframe.compiled.diagonals import Diagonals, mean_on
 from opframe.errors import InputError, require
-from opframe.space.grid import Grid, flat, node_at, same_nodes
+from opframe.space.grid import Grid, flat, flat_state, node_at, same_nodes
 from opframe.space.metzler import ROUNDING, MetzlerReport
 from opframe.space.solvers import ShiftedSolver
 
@@ -50,10 +50,13 @@ class Term:
             shape in (square, grid.shape * 2),
             f"a term on a grid of {grid.shape} needs a matrix of shape {square}, not {shape}",
         )
-        if hasattr(matrix, "to_scipy_sparse"):
-            matrix = matrix.asformat("coo").reshape(square).to_scipy_sparse()
-        entries = sp.coo_array(matrix if sp.issparse(matrix) else np.reshape(matrix, square))
-        require(entries.dtype.kind != "c", "a term needs a real matrix")
+        if hasattr(matrix, "fill_value") and hasattr(matrix, "asformat"):  # From pydata-sparse.
+            require(matrix.fill_value == 0, "a term needs a sparse array whose fill value is 0")
+            listed = matrix.asformat("coo").reshape(square)
+            matrix = sp.coo_array((listed.data + 0.0, tuple(listed.coords)), shape=square)
+        matrix = matrix if sp.issparse(matrix) else np.reshape(matrix, square)
+        require(matrix.dtype.kind in "biuf", f"a term needs a real matrix, not {matrix.dtype}")
+        entries = sp.coo_array(matrix.astype(float))
         rows, columns = (np.unravel_index(at, grid.shape) for at in (entries.row, entries.col))
         box = [2 * count - 1 for count in grid.shape]
         shifts = [c - r + n - 1 for r, c, n in zip(rows, columns, grid.shape, strict=True)]
@@ -118,6 +121,17 @@ class Term:
         """μ∞ = max(a_ii + Σ_j≠i |a_ij|), the least μ with ‖exp(tA)‖∞ ≤ exp(tμ) for all t ≥ 0."""
         return self._log_norm
 
+    def column_sums(self, weights: ArrayLike = 1.0) -> Vector:
+        """Σ_i w_i·a_ij for each column j. Where all are 0, the flow keeps the total Σ w_i·u_i.
+
+        ``weights`` has a value per node, such as the volume of its cell.
+        """
+        w = flat(self.grid, weights)
+        sums = np.zeros(w.size) if self._scattered is None else w @ self._scattered
+        for shift, weight in self._diagonals:
+            sums += np.roll(w * weight, shift)
+        return np.asarray(sums)
+
     def __add__(self, other: "Term") -> "Term":
         if not isinstance(other, Term):
             return NotImplemented
@@ -157,7 +171,7 @@ class Term:
     def __matmul__(self, other: Array) -> Array: ...
     def __matmul__(self, other: "Term | Array") -> "Term | Array":
         if not isinstance(other, Term):
-            product = self._apply(flat(self.grid, other))
+            product = self._apply(flat_state(self.grid, other))
             return product if np.shape(other) == product.shape else product.reshape(self.grid.shape)
         require(same_nodes(other.grid, self.grid), "terms on different grids cannot be composed")
         if self.weights is None or other.weights is None:
@@ -177,6 +191,9 @@ class Term:
         return assembled(self.grid, weights)
 
     def _apply(self, u: Vector, plus: Vector | None = None) -> Vector:
+        if u.dtype.kind == "c" or (plus is not None and plus.dtype.kind == "c"):
+            both: Any = self._apply(u.real.copy()) + 1j * self._apply(u.imag.copy())
+            return np.asarray(both if plus is None else both + plus)
         product = self._packed.multiply(u, plus)
         return product if self._scattered is None else product + self._scattered @ u
 
@@ -205,6 +222,11 @@ class Term:
     @cached_property
     def _solver(self) -> ShiftedSolver:
         return ShiftedSolver(self)
+
+    @cached_property
+    def _partial_sums(self) -> dict[tuple[str, ...], "Term"]:
+        """Sums of some of the parts that this term was split into, by their names."""
+        return {}
 
     @cached_property
     def _report(self) -> MetzlerReport:

@@ -38,6 +38,7 @@ class Lattice:
         self._order = order
         # Edge rows hold Dirichlet data. At order 2 no other row reaches past an edge.
         self._first = [first_difference(cells, k, order=order, narrow=order == 2) for k in (0, 1)]
+        self._second = [second_difference(cells, k, order=order, narrow=order == 2) for k in (0, 1)]
         metrics = [
             [each.reshape(x.shape) for each in axis.metric()]
             for axis, x in zip(grid.axes, grid.coordinates, strict=True)
@@ -51,6 +52,19 @@ class Lattice:
         along_x, along_y = (self._first[k] @ values * self.density[k] for k in (0, 1))
         return along_x, along_y
 
+    def derivative(self, axis: int) -> Term:
+        """The term that gives one component of `gradient`."""
+        return self.on_grid({"": self._first[axis] * self.density[axis]})[""]
+
+    def hessian(self, values: Array) -> tuple[Array, Array, Array]:
+        """The second derivatives in the grid's own coordinates: xx, xy and yy."""
+        xx, yy = (
+            (self._second[k] @ values - self.bend[k] * (self._first[k] @ values))
+            * self.density[k] ** 2
+            for k in (0, 1)
+        )
+        return xx, self._mixed @ values * (self.density[0] * self.density[1]), yy
+
     def flow(self, spread: Pair, drift: Pair, growth: float) -> Flow:
         """The chain rule, from the grid's own coordinates to cells."""
         a, b = (spread[k] * self.density[k] for k in (0, 1))
@@ -63,10 +77,9 @@ class Lattice:
         """A term per axis and the mixed term, which is never Metzler."""
         if self._order == 2:
             return self._nine_point(flow)
-        cells, order = self.cells, self._order
-        share = Term(cells, {(0, 0): flow.growth / 2})
+        share = Term(self.cells, {(0, 0): flow.growth / 2})
         terms = {
-            name: second_difference(cells, k, order=order) * np.square(flow.spread[k])
+            name: self._second[k] * np.square(flow.spread[k])
             + self._first[k] * flow.drift[k]
             + share
             for k, name in enumerate("xy")

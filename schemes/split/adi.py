@@ -20,7 +20,7 @@ class ADI(TimeStepper):
         """y_j = y_{j−1} + θ·dt·(F_j(y_j) − F_j(u)), for each implicit part j in turn."""
         parts = system.implicit_parts
         if len(parts) > system.term.grid.ndim and any(
-            self.theta * dt * part.term.diagonal().max() > 0.5 and not part.term.metzler()
+            self.theta * abs(dt) * part.term.diagonal().max() > 0.5 and not part.term.metzler()
             for part in parts
         ):
             raise InputError(

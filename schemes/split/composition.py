@@ -11,6 +11,7 @@ import numpy as np
 from opframe import DivergenceError, Grid, InputError, System, Term, TimeStepper, Vector
 from schemes.unsplit.heun import Heun
 from schemes.unsplit.theta import CrankNicolson, ExplicitEuler, ImplicitEuler
+from schemes.wrappers.wrapper import multistep
 
 # The largest δ·μ∞ of an implicit part, and δ·‖A‖∞ of an explicit one: Heun's stability limit.
 _REACH = 2.0
@@ -35,18 +36,18 @@ class Composition(TimeStepper):
     def __post_init__(self) -> None:
         if not (isinstance(self.inner, TimeStepper) and isinstance(self.explicit, TimeStepper)):
             raise InputError("inner and explicit must be TimeStepper instances")
-        if self.substeps is not None and self.substeps < 1:
-            raise InputError(f"substeps must be at least 1, not {self.substeps}")
+        if self.substeps is not None and not 1 <= self.substeps <= _MOST_SUBSTEPS:
+            raise InputError(f"substeps must be from 1 to {_MOST_SUBSTEPS:,}, not {self.substeps}")
 
     @abstractmethod
     def _sequence(self, system: System) -> list[tuple[System, float]]:
         """The parts of one sub-step in order, each with its share of that sub-step."""
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        stages = self._stages(system)
+        stages = self._stages(system := system.averaged())
         for length in self._substeps(system, dt):
             for stepper, part, share in stages:
-                u = stepper.step(part, u, share * length)
+                u = part.advance(stepper, u, share * length, past=())
         return u
 
     def substep_count(self, system: System, dt: float) -> int:
@@ -70,13 +71,13 @@ class Composition(TimeStepper):
         if self.substeps:
             return [dt / self.substeps] * self.substeps
         longest = self._longest_substep(system)
-        if dt <= longest:
+        if abs(dt) <= longest:
             return [dt]
-        if not dt <= _MOST_SUBSTEPS * longest:
+        if not abs(dt) <= _MOST_SUBSTEPS * longest:
             raise DivergenceError(f"stability would take over {_MOST_SUBSTEPS:,} sub-steps")
         # Only one is shorter. Equal ones would jump with their count, and stall a Picard iteration.
-        whole, rest = divmod(dt, longest)
-        return ([rest] if rest else []) + [longest] * int(whole)
+        whole, rest = divmod(abs(dt), longest)
+        return [dt / abs(dt) * each for each in ([rest] if rest else []) + [longest] * int(whole)]
 
     def _longest_substep(self, system: System) -> float:
         # δ·(row sum) < 1 keeps a part's solves positive, and ‖exp(δ·A)‖∞ ≤ exp(δ·μ∞) bounds it.
@@ -107,7 +108,9 @@ class Composition(TimeStepper):
         return math.inf if self._longest_substep(system) < each else each
 
     def _order_up_to(self, limit: float) -> float | None:
-        return min(limit, self.inner.order or 0, self.explicit.order or 0) or None
+        # A part has no past, so a multistep method takes only its first step on it.
+        own = [1 if multistep(each) else each.order or 0 for each in (self.inner, self.explicit)]
+        return min(limit, *own) or None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from opframe import System, Vector
 from schemes.bounds import Monotone, explicit_bound, warn_past
+from schemes.textbook import own_system
 
 
 @dataclass(frozen=True)
@@ -14,9 +15,13 @@ class Heun(Monotone):
     keeps_steady_states = True
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        warn_past(explicit_bound(system, 1), self, dt)
-        # F is affine, so the mean of F at u and at u + dt·F(u) is F halfway between them.
-        return u + dt * system.apply(u + dt / 2 * system.apply(u))
+        system = own_system(self, system)
+        start, end = system.at(system.time), system.at(system.time + dt)
+        warn_past(explicit_bound(system.at(system.time, u), 1), self, dt)
+        slope = start.apply(u)
+        if start is end:  # F is affine, so the mean of two slopes is the slope halfway between.
+            return u + dt * end.apply(u + dt / 2 * slope)
+        return u + dt / 2 * (slope + end.apply(u + dt * slope))
 
     def positivity_bound(self, system: System) -> float:
         return explicit_bound(system, 1)

@@ -9,6 +9,9 @@ import numpy as np
 
 from opframe import InputError, System, Vector
 from schemes.bounds import Monotone, explicit_bound, implicit_bound
+from schemes.runge_kutta.method import RungeKutta
+from schemes.runge_kutta.tableau import collocation
+from schemes.textbook import own_system
 
 _HIGHEST = 10  # Beyond this degree the roots lose the accuracy that the order would buy.
 
@@ -17,7 +20,14 @@ _HIGHEST = 10  # Beyond this degree the roots lose the accuracy that the order w
 class Pade(Monotone):
     """exp(z) ≈ P_m(z)/Q_n(z), of order m + n; A-stable for m ≤ n ≤ m + 2.
 
-    It is applied as the product of factors (1 + a·z)/(1 − b·z), with complex a and b.
+    On a frozen system it is the product of factors (1 + a·z)/(1 − b·z), with complex a and b. On
+    the equation itself the A-stable ones are the Gauss, Radau IIA and Lobatto IIIC methods. The
+    others have no such counterpart, and take the average of the equation.
+
+    Parameters
+    ----------
+    m, n
+        The degrees of the numerator and the denominator, from 0 to 10.
     """
 
     m: int = 1
@@ -33,12 +43,16 @@ class Pade(Monotone):
         return self.m + self.n
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
+        system = own_system(self, system)
+        if self.m <= self.n <= self.m + 2 and system.at(system.time) is not system:
+            return _runge_kutta(self.m, self.n).step(system, u, dt)
+        real = not (np.iscomplexobj(u) or dt.imag)
         for a, b in zip_longest(_shifts(self.m, self.n), _shifts(self.n, self.m)):
             if a is not None:
                 u = u + a * dt * system.apply(u)
             if b is not None:
                 u = system.solve(b * dt, u)
-        return np.array(u.real)
+        return np.array(u.real) if real else u
 
     def positivity_bound(self, system: System) -> float:
         if self.n == 0:  # A Taylor polynomial.
@@ -47,6 +61,11 @@ class Pade(Monotone):
             theta = 1 / (1 + self.m)
             return min(explicit_bound(system, 1 - theta), implicit_bound(system, theta))
         return 0.0
+
+
+@cache
+def _runge_kutta(m: int, n: int) -> RungeKutta:
+    return RungeKutta(*collocation(m, n))
 
 
 @cache

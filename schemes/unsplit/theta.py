@@ -3,12 +3,19 @@
 from dataclasses import dataclass, field
 
 from opframe import InputError, System, Vector
-from schemes.bounds import Monotone, explicit_bound, implicit_bound, warn_past
+from schemes.bounds import Monotone, explicit_bound, implicit_bound, warn_past, warn_past_pole
+from schemes.textbook import own_system
 
 
 @dataclass(frozen=True)
 class Theta(Monotone):
-    """y = u + dt·[(1 − θ)·F(u) + θ·F(y)], stable at any step for θ ≥ ½."""
+    """y = u + dt·[(1 − θ)·F(t, u) + θ·F(t + dt, y)], stable at any step for θ ≥ ½.
+
+    Parameters
+    ----------
+    theta
+        The implicit weight θ, from 0 to 1.
+    """
 
     theta: float = 2 / 3
     keeps_steady_states = True
@@ -22,12 +29,16 @@ class Theta(Monotone):
         return 2 if self.theta == 0.5 else 1
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        warn_past(implicit_bound(system, self.theta), self, dt)
+        system = own_system(self, system)
         if self.theta < 0.5:
-            warn_past(explicit_bound(system, 1 - 2 * self.theta), self, dt)
+            warn_past(explicit_bound(system.at(system.time, u), 1 - 2 * self.theta), self, dt)
         if self.theta < 1:
-            u = u + (1 - self.theta) * dt * system.apply(u)
-        return system.solve(self.theta * dt, u) if self.theta > 0 else u
+            u = u + (1 - self.theta) * dt * system.at(system.time).apply(u)
+        if self.theta == 0:
+            return u
+        end = system.at(system.time + dt)
+        warn_past_pole(end, self, self.theta * dt)
+        return end.solve(self.theta * dt, u)
 
     def positivity_bound(self, system: System) -> float:
         return min(explicit_bound(system, 1 - self.theta), implicit_bound(system, self.theta))
@@ -35,20 +46,23 @@ class Theta(Monotone):
 
 @dataclass(frozen=True)
 class ExplicitEuler(Theta):
-    """y = u + dt·F(u): positive and stable for dt·max|a_ii| ≤ 1."""
+    """y = u + dt·F(t, u): positive and stable for dt·max|a_ii| ≤ 1."""
 
     theta: float = field(default=0.0, init=False, repr=False)
 
 
 @dataclass(frozen=True)
 class CrankNicolson(Theta):
-    """The trapezoidal rule, or Padé(1,1): positive for dt·max|a_ii| ≤ 2."""
+    """The trapezoidal rule on the averaged equation: positive for dt·max|a_ii| ≤ 2."""
 
     theta: float = field(default=0.5, init=False, repr=False)
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        return super().step(system.averaged(), u, dt)
 
 
 @dataclass(frozen=True)
 class ImplicitEuler(Theta):
-    """y = u + dt·F(y): positive while dt times the largest row sum is below 1."""
+    """y = u + dt·F(t + dt, y): positive while dt times the largest row sum is below 1."""
 
     theta: float = field(default=1.0, init=False, repr=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from opframe import System, Vector
 from schemes.bounds import Monotone, explicit_bound, implicit_bound
+from schemes.textbook import own_system
 
 _GAMMA = 2 - math.sqrt(2)  # The value at which both stages share one factorisation.
 
@@ -17,9 +18,11 @@ class TRBDF2(Monotone):
     keeps_steady_states = True
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
+        system = own_system(self, system)
+        start, middle, end = (system.at(system.time + c * dt) for c in (0, _GAMMA, 1))
         h = _GAMMA / 2 * dt
-        y = system.solve(h, u + h * system.apply(u))
-        return system.solve(h, u + (y - u) / (_GAMMA * (2 - _GAMMA)))
+        y = middle.solve(h, u + h * start.apply(u))
+        return end.solve(h, u + (y - u) / (_GAMMA * (2 - _GAMMA)))
 
     def positivity_bound(self, system: System) -> float:
         return min(explicit_bound(system, math.sqrt(2) - 1), implicit_bound(system, _GAMMA / 2))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from opframe import DivergenceError, InputError, System, TimeStepper, Vector
+from schemes.textbook import own_system
 from schemes.unsplit.tr_bdf2 import TRBDF2
-from schemes.wrappers.wrapper import Wrapper, in_pieces
+from schemes.wrappers.wrapper import Wrapper
 
 _DEEPEST = 40  # Halvings of dt.
 _MOST_TRIALS = 200_000
@@ -16,8 +17,15 @@ _MOST_TRIALS = 200_000
 class Adaptive(Wrapper):
     """Halves a step until it agrees with its two halves to ``tolerance`` times ‖u‖∞.
 
-    It controls the error of the frozen system, not that of freezing it. Its accuracy follows the
-    tolerance and not dt, so it declares no order.
+    Its accuracy follows the tolerance and not dt, so it declares no order. Around a stepper that
+    takes the average of the equation, it does not see the error of averaging; ``rtol`` does.
+
+    Parameters
+    ----------
+    inner
+        The stepper.
+    tolerance
+        The largest difference that is accepted, as a share of ‖u‖∞.
     """
 
     inner: TimeStepper = TRBDF2()
@@ -30,14 +38,16 @@ class Adaptive(Wrapper):
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         # Every length is dt over a power of two, so that factors are reused.
-        depth, done = 0, 0
+        system, depth, done = own_system(self, system), 0, 0
         # Measured against the start, what has decayed to nothing asks for no more sub-steps.
         size = np.abs(u).max()
         for _ in range(_MOST_TRIALS):
             h = dt / 2**depth
             try:
-                fine = in_pieces(self.inner, system, u, h, 2)
-                error = np.abs(fine - self.inner.step(system, u, h)).max()
+                time = system.time + done * h
+                middle = system.advance(self.inner, u, h / 2, time=time)
+                fine = system.advance(self.inner, middle, h / 2, time=time + h / 2)
+                error = np.abs(fine - system.advance(self.inner, u, h, time=time)).max()
             except DivergenceError:  # Such as a singular solve, which a shorter trial avoids.
                 fine, error = u, np.inf
             allowed = self.tolerance * max(size, np.abs(fine).max())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from opframe import InputError, System, TimeStepper, Vector
+from schemes.textbook import own_system
 from schemes.unsplit.theta import CrankNicolson, ImplicitEuler
 from schemes.wrappers.wrapper import Wrapper, in_pieces
 
@@ -12,6 +13,13 @@ class Rannacher(Wrapper):
     """Replaces each of the first ``steps`` steps by two implicit Euler half steps.
 
     That damps the ringing which a kink in the initial values would set off.
+
+    Parameters
+    ----------
+    inner
+        The stepper for all later steps.
+    steps
+        How many steps are replaced.
     """
 
     inner: TimeStepper = CrankNicolson()
@@ -28,8 +36,8 @@ class Rannacher(Wrapper):
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         if system.index < self.steps:
-            return in_pieces(ImplicitEuler(), system, u, dt, 2)
-        return self.inner.step(system, u, dt)
+            return in_pieces(ImplicitEuler(), system.averaged(), u, dt, 2)
+        return own_system(self, system).advance(self.inner, u, dt)
 
     def positivity_bound(self, system: System) -> float:
         start = 2 * ImplicitEuler().positivity_bound(system)

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from opframe import InputError, System, TimeStepper, Vector
+from schemes.textbook import own_system
 from schemes.unsplit.theta import ImplicitEuler
 from schemes.wrappers.rannacher import Rannacher
-from schemes.wrappers.wrapper import Wrapper, in_pieces
+from schemes.wrappers.wrapper import Wrapper, in_pieces, multistep
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,11 @@ class Richardson(Wrapper):
     """Extrapolates from one step and three thirds of it, which gains at least one order.
 
     Thirds, because with halves Crank–Nicolson would amplify stiff modes by 5/3 a step.
+
+    Parameters
+    ----------
+    inner
+        A stepper that declares a finite order.
     """
 
     inner: TimeStepper = ImplicitEuler()
@@ -29,9 +35,11 @@ class Richardson(Wrapper):
 
     @property
     def order(self) -> float:
-        return (self.inner.order or 0) + 1
+        # The error of a multistep method depends on its past too, and does not cancel.
+        return (self.inner.order or 0) + (not multistep(self.inner))
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        coarse = self.inner.step(system, u, dt)
+        system = own_system(self, system)
+        coarse = system.advance(self.inner, u, dt)
         fine = in_pieces(self.inner, system, u, dt, 3)
-        return fine + (fine - coarse) / (math.pow(3, self.order - 1) - 1)
+        return fine + (fine - coarse) / (math.pow(3, self.inner.order or 0) - 1)

@@ -1,6 +1,7 @@
 """What the wrappers share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import InputError, System, TimeStepper, Vector
 
@@ -15,13 +16,25 @@ class Wrapper(TimeStepper):
         if not isinstance(self.inner, TimeStepper):
             raise InputError(f"inner must be a TimeStepper instance, not {self.inner!r}")
 
+    @cached_property
+    def memory(self) -> int:  # type: ignore[override]
+        return self.inner.memory
+
     @property
     def keeps_steady_states(self) -> bool:
         return self.inner.keeps_steady_states
 
 
 def in_pieces(stepper: TimeStepper, system: System, u: Vector, dt: float, count: int) -> Vector:
-    """Cover dt in ``count`` equal steps."""
-    for _ in range(count):
-        u = stepper.step(system, u, dt / count)
+    """Cover dt in ``count`` equal steps, each of which knows its own time and past."""
+    past = system.past
+    for k in range(count):
+        time = system.time + k * dt / count
+        before = ((time, u.copy()), *past)[: stepper.memory] if multistep(stepper) else ()
+        u, past = system.advance(stepper, u, dt / count, time=time, past=past), before
     return u
+
+
+def multistep(stepper: TimeStepper) -> bool:
+    # A subclass that is older than the attribute may keep something else under its name.
+    return isinstance(stepper.memory, int) and stepper.memory > 0

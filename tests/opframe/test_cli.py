@@ -81,7 +81,7 @@ def test_names_take_nested_arguments(capsys):
         ("solve forward --splitting offset", "diffuses backwards"),
         ("solve forward --set dt=0.1", "use --dt"),
         ("solve forward --out quotes.csv", ".npz"),
-        ("solve forward --stepper strang(substeps=0)", "at least 1"),
+        ("solve forward --stepper strang(substeps=0)", "from 1 to"),
         ("solve forward --stepper missing.py:X", "cannot load missing.py"),
         ("solve forward --stepper broken.py:X", "broken.py, line 2"),
         ("solve forward --stepper broken.py", "name the class"),

@@ -1,5 +1,6 @@
 """The right-hand sides of the European equations, at fixed (u, v)."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -14,7 +15,10 @@ Form = Literal["gradient", "delta"]
 
 
 class Diffusion(LevelSet):
-    """e = k·(−n, (1 − n)/m), with n = s_v/(m·s_u + s_v) or n = N(d₂)."""
+    """e = k·(−n, (1 − n)/m), with n = s_v/(m·s_u + s_v) or n = N(d₂).
+
+    d₂ takes the deviation of ln S, which is s itself unless ``deviation(t, s)`` says otherwise.
+    """
 
     def __init__(
         self,
@@ -25,17 +29,41 @@ class Diffusion(LevelSet):
         accuracy: Accuracy = "standard",
         *,
         printed: bool = False,
+        deviation: Callable[[float, Array], Array] = lambda t, s: s,
     ) -> None:
         super().__init__(grid, stencil, accuracy)
-        self._frame, self._form = frame, form
+        self._frame, self._form, self._deviation = frame, form, deviation
         self._drift = frame.printed_drift if printed else frame.drift
 
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
         u, v = self.grid.coordinates
         m, k = float(self._frame.stretch(t)), self._frame.moneyness(t, u, v)
-        n = self.delta(s, m) if self._form == "gradient" else exercise_chance(k, s)
+        n = (
+            self.delta(s, m)
+            if self._form == "gradient"
+            else exercise_chance(k, self._deviation(t, s))
+        )
         along_u = -k * n
         return (along_u, (k + along_u) / m), self._drift(t, u, v)
+
+    def jacobian(self, t: float, u: Array) -> dict[str, Term] | None:
+        """L, and how its diffusion changes with s and turns with ∇s, which acts like a drift."""
+        if self.is_metzler or self._form != "gradient":
+            return None
+        lattice, m = self.lattice, float(self._frame.stretch(t))
+        k, root = self._frame.moneyness(t, *self.grid.coordinates), np.sqrt(np.maximum(u, 1e-100))
+        (a, b), (n_u, n_v) = self.geometry(t, u)[0], self.normal(u)
+        s_uu, s_uv, s_vv = lattice.hessian(u)
+        pull_u, pull_v = a * s_uu + b * s_uv, a * s_uv + b * s_vv
+        # The change of the diffusion term with n, and that of n with the normal where not clipped.
+        turn = -(u**2) / t * k * (pull_u + pull_v / m)
+        turn = np.where((n_u > 0) & (n_v > 0), turn * m / (m * n_u + n_v) ** 2, 0)
+        own = Term(self.grid, {(0, 0): u / (2 * t) * (a * pull_u + b * pull_v)})
+        of_root = Term(self.grid, {(0, 0): 0.5 / root})
+        terms = self.assemble(t, u)
+        for axis, name, weight in (0, "x", -turn * n_v), (1, "y", turn * n_u):
+            terms[name] = terms[name] + own + lattice.derivative(axis) @ of_root * weight
+        return terms
 
 
 class Theta(Operator):

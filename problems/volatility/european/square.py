@@ -75,15 +75,19 @@ class European(VolatilityProblem):
             initial = relax(grid, edge, float(stretch[0]), self._accuracy)
         return Equation(
             self._operator(grid),
-            initial,
-            [Dirichlet(self._edge)],
+            self._surface(self.start_time, initial),
+            [Dirichlet(lambda t, u, v: self._surface(t, self._edge(t, u, v)))],
             start=self.start_time,
             first_dt=self.start_time,  # The coefficients go like 1/T, so no step may outgrow T.
             guard=implausible,
         )
 
     def reference(self, grid: Grid, t: float) -> Array:
-        return self._frame.exact(t, *grid.coordinates)
+        return self._surface(t, self._frame.exact(t, *grid.coordinates))
+
+    def _surface(self, t: float, deviation: Array) -> Array:
+        """s at the time t, where the Black–Scholes deviation of ln S is ``deviation``."""
+        return deviation
 
     def _grid(self, nodes: tuple[int, ...]) -> Grid:
         # With m near 3, the third puts the cheapest put near the cheapest call.

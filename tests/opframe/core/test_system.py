@@ -1,5 +1,7 @@
 """Each compiled path against the plain SciPy result."""
 
+import math
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -110,3 +112,49 @@ def test_parts_nest_and_sum_to_the_whole():
 def test_a_vector_of_the_wrong_size_never_reaches_a_kernel():
     with pytest.raises(InputError, match="2 values"):
         System(Term(Grid([0, 1]), {(0,): 1.0})).solve(0.1, np.ones(3))
+
+
+def test_complex_states_reach_every_verb():
+    decay = System(Term(Grid([0, 1]), {(0,): -1.0}))
+    for y in np.zeros(2), np.zeros(2, complex):
+        assert decay.correct(1.0, y, np.full(2, 1j)).tolist() == [0.5j, 0.5j]
+    assert (decay.term @ np.array([1j, 2])).tolist() == [-1j, -2]
+    assert decay.with_source([1j, 0]).solve(1.0, np.ones(2)).tolist() == [0.5 + 0.5j, 0.5]
+    assert decay.exp(1j, np.ones(2)) == pytest.approx(np.exp(-1j))
+    for make in lambda: Term(decay.term.grid, {(0,): 1j}), lambda: 1j * decay.term:
+        with pytest.raises(InputError, match="must be real"):
+            make()
+
+
+@pytest.mark.parametrize("count", [5, 150])
+@pytest.mark.parametrize("h", [1e-9, 0.01, 3.0, 0.5 + 0.4j])
+@pytest.mark.parametrize("k", [0, 1, 2, 4])
+def test_phi_is_the_dense_one(k, h, count):
+    arms = {(-1,): 120.0, (0,): -200 - np.arange(count) / count, (1,): 80.0}
+    system, v = System(Term(Grid(np.arange(count)), arms), 1.0), np.cos(np.arange(count) ** 2.0)
+    z = h * system.matrix.toarray()
+    if abs(h) < 1e-6:
+        expected = v / math.factorial(k) + z @ v / math.factorial(k + 1)
+    else:
+        expected = scipy.linalg.expm(z) @ v
+        for j in range(k):
+            expected = np.linalg.solve(z, expected - v / math.factorial(j))
+    assert system.phi(k, h, v) == pytest.approx(expected, abs=1e-9 if abs(h) == 0.01 else 1e-10)
+
+
+def test_an_exponential_past_its_limit_is_refused_at_once():
+    system = System(Term(Grid(np.arange(99)), {(-1,): 1.0, (0,): -2.0, (1,): 1.0}))
+    for verb in system.exp, lambda h, u: system.phi(1, h, u):
+        with pytest.raises(InputError, match="implicit stepper"):
+            verb(1e9, np.ones(99))
+
+
+def test_a_frozen_system_is_its_own_equation():
+    grid = Grid([0, 1])
+    parts = {
+        name: Term(grid, {(0,): rate}) for name, rate in {"a": 1.0, "b": 2.0, "c": 4.0}.items()
+    }
+    system, u = System.from_parts(parts, 8.0, explicit=["b"]), np.ones(2)
+    assert system.at(3.0) is system.at(3.0, u) is system.averaged() is system
+    assert [part.apply(u)[0] for part in system.jacobian(0.0, u).parts] == [1, 2, 4]
+    assert system.without_explicit_parts().apply(u).tolist() == [13, 13]

@@ -1,0 +1,199 @@
+"""One attempt at a step: take it, constrain it, and judge it."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from opframe.arrays import Vector
+from opframe.core.obstacle import ObstacleMethod
+from opframe.core.problem import Equation, Settings
+from opframe.core.splitting import Splitting
+from opframe.core.stepper import TimeStepper
+from opframe.core.system import System
+from opframe.errors import DivergenceError, require
+from opframe.marching.constraining import constrained
+from opframe.marching.dynamics import Dynamics
+from opframe.marching.envelope import Envelope
+from opframe.marching.forcing import Forcing, Given
+from opframe.marching.freezing import Freezer
+from opframe.marching.guards import Extent, Guards
+from opframe.marching.interval import Interval, Load, Start
+from opframe.marching.jacobians import Jacobians
+from opframe.marching.newton import Newton
+from opframe.marching.pacing import Tolerance
+from opframe.marching.recording import State
+from opframe.marching.snapshots import Model, Snapshot
+from opframe.marching.stepping import Caller, picard
+from opframe.marching.views import Averaged
+from opframe.space.edges import Boundary
+from opframe.space.grid import flat
+from opframe.space.metzler import Policy
+
+# Under error control, the shares of the tolerance that are left to the two iterations.
+_PICARD_SHARE, _NEWTON_SHARE = 0.5, 0.03
+_NEWTON_TOLERANCE = 1e-12  # With fixed steps: tight enough to measure a high order.
+
+
+class Taken(NamedTuple):
+    state: State
+    system: System
+    increments: tuple[float, ...]
+    converged: bool
+    error: Vector | None
+    """The stepper's own estimate."""
+    averaged: bool
+    """Whether the stepper used the average of the equation."""
+
+
+class _Iterate(NamedTuple):
+    u: Vector
+    extent: Extent
+    force: Vector | None
+    error: Vector | None
+    system: System
+    averaged: bool
+    after: Snapshot | None
+    """The end of the step that the average assumed, if the result depends on that."""
+
+    @property
+    def max_norm(self) -> float:
+        return self.extent.max_norm
+
+    @property
+    def guess(self) -> Vector | None:
+        return self.after.u if self.after else None
+
+
+class Advancer:
+    """Leads from one `State` to the next, and changes neither."""
+
+    def __init__(
+        self, equation: Equation, settings: Settings, tolerance: Tolerance | None, metzler: Policy
+    ) -> None:
+        assert isinstance(settings.stepper, TimeStepper)
+        assert isinstance(settings.splitting, Splitting)
+        assert isinstance(settings.obstacle, ObstacleMethod)
+        self.stepper, self.splitting = settings.stepper, settings.splitting
+        self._obstacle = settings.obstacle
+        self._equation, self._settings, self.tolerance = equation, settings, tolerance
+        grid, edges = equation.operator.grid, equation.edges
+        boundary = Boundary(grid, edges if isinstance(edges, Sequence) else [edges])
+        self.model = Model(equation, boundary, Freezer(boundary, self.splitting))
+        self._forcing = Forcing(equation, boundary)
+        self._guards = Guards(equation, metzler)
+        self._call = Caller(self.stepper, grid.size, estimate=tolerance is not None)
+        self._jacobians, self._newton = Jacobians(), Newton(self._stage_move)
+        moving = boundary.moves or callable(equation.source) or equation.obstacle is not None
+        self._constant = self.model.linear and equation.operator.autonomous and not moving
+        # Backward Euler then ends exactly on the edge data, and stays positive.
+        self._straight_edges = self.stepper.order == 1
+
+    def first_state(self) -> State:
+        given = Given(self._forcing, self._equation.start)
+        u = given.impose(flat(self.model.grid, np.asarray(self._equation.initial)).copy())
+        require(np.isfinite(u).all(), "the initial values are not all finite")
+        snapshot, extent = Snapshot(self.model, given.time, u), Extent.of(u)
+        _ = given.source, snapshot.assembly.terms, snapshot.values  # Bad input shows at once.
+        return State(Start(0, u, (), given, snapshot), extent, Envelope(extent.max_norm))
+
+    def order(self, taken: Taken) -> float:
+        """The order of a step: the stepper's own, but at most the 2 of averaging."""
+        declared = min(self.stepper.order or 1, 8)
+        if self._equation.picard == "lagged":
+            return 1
+        return min(declared, 2) if taken.averaged and not self._constant else declared
+
+    def advance(self, state: State, end: float, dt: float, where: str) -> Taken:
+        model, straight = self.model, self._straight_edges
+        interval = Interval(model, self._forcing, state.start, end, dt, straight_edges=straight)
+
+        def attempt(guess: Vector | None, previous: Vector | None) -> _Iterate:
+            chained = self._equation.picard == "chained"
+            start = previous if chained and previous is not None else state.start.u
+            return self._iterate(state, interval, start, guess, where)
+
+        last, increments, converged = picard(attempt, self._settled, self._settings.max_iterations)
+        if not converged:
+            self._guards.unconverged(increments, where, strict=self.tolerance is not None)
+        envelope = self._envelope(state, interval, last)
+        self._guards.growth(envelope, last.u, last.extent)
+        # The last iterate's operator is within the tolerance of L(t, u), so it serves again.
+        serves = converged and not model.functions and last.after
+        snapshot = serves or interval.snapshot(end, last.u)
+        start = Start(state.start.index, last.u, (), interval.end, snapshot)
+        new = State(start, last.extent, envelope, last.force, (state.start.u, dt))
+        return Taken(new, last.system, increments, converged, last.error, last.averaged)
+
+    def _iterate(
+        self, state: State, interval: Interval, u: Vector, guess: Vector | None, where: str
+    ) -> _Iterate:
+        """The stepper's constrained result, with the end of the step taken to be ``guess``."""
+        lagged = self._equation.picard == "lagged"
+        iterating = not (self.model.linear or lagged)
+        calls: list[tuple[Dynamics, Vector | None]] = []
+
+        @cache
+        def after() -> Snapshot:
+            if lagged:
+                return state.start.snapshot
+            if not iterating:
+                return interval.snapshot(interval.end.time, u)
+            end = self._predict(state, interval) if guess is None else guess
+            return Snapshot(self.model, interval.end.time, end, state.start.snapshot)
+
+        def step(load: Load) -> Vector:
+            dynamics = Dynamics(interval, load, after, self._jacobians, self._newton)
+            system: System = Averaged.of(dynamics, self.stepper)
+            if self._equation.picard != "averaged":
+                system = system.averaged()
+
+            def repeated() -> bool:
+                return bool(self.tolerance) or (iterating and dynamics.average_used)
+
+            result, error = self._call(system, u, interval.dt, repeated)
+            calls[:] = [(dynamics, error)]
+            return result
+
+        new, force = constrained(step, interval, self._obstacle, state.force)
+        require(calls, f"{type(self._obstacle).__name__}.constrain must take the step")
+        [(dynamics, error)] = calls
+        averaged = dynamics.average_used
+        system = dynamics.average if averaged else dynamics.frozen(interval.time, state.start.u)
+        self._guards.metzler(system.term, where)
+        extent = self._guards.finite(system.term, new)
+        iterate = _Iterate(
+            new, extent, force, error, system, averaged, after() if averaged and iterating else None
+        )
+        if averaged and self._guards.exceeds(state.envelope, new, extent):
+            self._guards.growth(self._envelope(state, interval, iterate), new, extent)
+        if fault := self._guards.plausible(interval.end.time, new):
+            raise DivergenceError(fault)
+        return iterate
+
+    def _predict(self, state: State, interval: Interval) -> Vector:
+        """The first guess: the last step continued, unless the equation's guard rejects that."""
+        if (guess := state.continued(interval.dt)) is not None and not self._guards.plausible(
+            interval.end.time, interval.end.impose(guess)
+        ):
+            return guess
+        return interval.end.impose(state.start.u.copy())
+
+    def _envelope(self, state: State, interval: Interval, last: _Iterate) -> Envelope:
+        envelope = state.envelope.grown(interval, [last.system])
+        if not last.averaged and self._guards.exceeds(envelope, last.u, last.extent, nearly=True):
+            # The equation at the start does not explain this growth, so look at the whole step.
+            later = [interval.frozen(t, last.u, Load()) for t in interval.times_seen()]
+            envelope = state.envelope.grown(interval, [last.system, *later])
+        return envelope
+
+    def _settled(self, increment: float, move: Vector, u: Vector) -> bool:
+        if self.tolerance:
+            return self.tolerance(move, u) <= _PICARD_SHARE
+        return increment <= self._settings.tolerance
+
+    def _stage_move(self, move: Vector, x: Vector) -> float:
+        if self.tolerance:
+            return self.tolerance(move, x) / _NEWTON_SHARE
+        return float(np.abs(move).max() / (_NEWTON_TOLERANCE * np.abs(x).max() or 1e-300))

@@ -1,0 +1,71 @@
+"""How large the solution may rightly be, were the operator Metzler.
+
+Row sums bound the growth of ‖u‖∞, as in diffusion. Column sums bound that of the 1-norm, as in a
+Markov chain or a conservation law, whose row sums can be huge and say nothing.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from opframe.arrays import Vector
+from opframe.core.system import System
+from opframe.marching.interval import Interval
+from opframe.space.grid import Grid
+
+
+class Envelope(NamedTuple):
+    peak: float
+    """The bound on ‖u‖∞."""
+    masses: tuple[float, ...] = ()
+    """The bounds on the plain 1-norm and on that weighted by volume, where ``peak`` is too wide."""
+
+    def grown(self, interval: Interval, systems: Sequence[System]) -> "Envelope":
+        """The bounds after a step, during which the equation grows no faster than ``systems``."""
+        dt, level, push = interval.dt, interval.level(), _push(interval, systems)
+        reports = [system.term.metzler() for system in systems]
+        rate = max(0.0, *(report.largest_row_sum for report in reports))
+        peak = max(self.peak, level)
+        grown = (peak + (0 if push is None else float(push.max()))) * _exp(rate * dt)
+        # Other operators do without the masses, which take time, unless their row sums are useless.
+        if rate * dt < 1e-9 or not (all(reports) or rate * dt > 1):
+            return Envelope(grown)
+        masses, bound = [], interval.model.boundary.bound
+        for k, weights in enumerate(_measures(interval.model.grid)):
+            sums = np.max([system.term.column_sums(weights) for system in systems], axis=0)
+            mass = (
+                max(self.masses[k], level * weights.sum()) if self.masses else peak * weights.sum()
+            )
+            # The column of an edge node is an inflow of known size, and no rate of growth.
+            mass += dt * level * sums[bound].clip(0).sum() + (0 if push is None else weights @ push)
+            sums[bound] = 0
+            masses.append(float(mass * _exp(dt * max(0, (sums / weights).max()))))
+        return Envelope(grown, tuple(masses))
+
+    def excess_mass(self, grid: Grid, u: Vector, limit: float) -> tuple[float, float] | None:
+        """A 1-norm of u that is over ``limit`` times its bound, and that bound."""
+        if self.masses:
+            for weights, bound in zip(_measures(grid), self.masses, strict=True):
+                if (mass := float(weights @ np.abs(u))) > limit * bound > 0:
+                    return mass, bound
+        return None
+
+
+def _push(interval: Interval, systems: Sequence[System]) -> Vector | None:
+    """The most that sources can add to each node over the step."""
+    model, lift = interval.model, interval.mean_lift
+    if model.equation.source is None and lift is None and not model.functions:
+        return None
+    largest = np.abs([system.source for system in systems]).max(axis=0)
+    push: Vector = interval.dt * largest * model.boundary.free
+    return push if lift is None else push + np.abs(lift).max()
+
+
+def _measures(grid: Grid) -> tuple[Vector, Vector]:
+    return np.ones(grid.size), grid.volumes.ravel()
+
+
+def _exp(exponent: float) -> float:
+    return math.exp(min(exponent, 700))

@@ -1,0 +1,146 @@
+"""Solving a nonlinear stage x = rhs + h·F(x), by Newton's method.
+
+A Jacobian and its factors are kept from stage to stage and from step to step, and renewed only when
+the iteration slows down. If a new one does not help, the moves are refined by GMRES, which covers a
+Jacobian that is only approximate, and then damped.
+"""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from opframe.arrays import Vector
+from opframe.core.system import System
+from opframe.errors import DivergenceError
+
+Rate = Callable[[Vector], Vector]
+Measure = Callable[[Vector, Vector], float]
+"""The size of a move that ends at a state, as a multiple of what is good enough."""
+
+_MOST_ROUNDS = 200
+_SLOW = 0.1  # A move that shrinks by less than this factor calls for a new Jacobian.
+_LEAST_DAMPING = 2.0**-20
+_NOISE = 1e-9  # Moves below this share of ‖x‖∞ that no longer shrink are rounding error.
+
+
+class Newton:
+    """Solves stages until ``measure`` is at most 1, and keeps a Jacobian for each part."""
+
+    def __init__(self, measure: Measure) -> None:
+        self._measure = measure
+        self._kept: dict[Hashable, tuple[Hashable, System]] = {}
+
+    def solve(
+        self,
+        key: tuple[Hashable, Hashable],
+        rate: Rate,
+        jacobian: Callable[[Vector], System],
+        h: complex,
+        rhs: Vector,
+        guess: Vector,
+    ) -> Vector:
+        """``key`` names the part, and then whatever else its Jacobian is only good for."""
+        part, rows = key
+        kept_rows, kept = self._kept.pop(part, (None, None))
+        stage = _Stage(rate, jacobian, h, rhs, kept if kept_rows == rows else None)
+        del kept
+        x = stage.solve(guess, self._measure)
+        self._kept[part] = rows, stage.matrix
+        return x
+
+
+class _Stage:
+    matrix: System
+
+    def __init__(
+        self,
+        rate: Rate,
+        jacobian: Callable[[Vector], System],
+        h: complex,
+        rhs: Vector,
+        kept: System | None,
+    ) -> None:
+        self._rate, self._jacobian, self._h, self._rhs = rate, jacobian, h, rhs
+        self._refine, self._share = False, 1.0
+        if kept is not None and not self._past_a_pole(kept, 1.0):
+            self.matrix = kept
+
+    def solve(self, x: Vector, measure: Measure) -> Vector:
+        residual, fresh, damping = self._residual(x), not hasattr(self, "matrix"), 1.0
+        if fresh:
+            self._renew(x)
+        move = self._move(x, residual)
+        for _ in range(_MOST_ROUNDS):
+            size = measure(move, x + move) / self._share
+            if size <= 1 and (fresh or size == 0):
+                return x + move
+            trial = x + damping * move
+            trial_residual = self._residual(trial)
+            trial_move = self._move(trial, trial_residual)
+            ratio = float(np.linalg.norm(trial_move) / np.linalg.norm(move))
+            # On the way past a pole the moves rightly grow.
+            if ratio < 1 - damping / 4 or (self._share < 1 and np.isfinite(ratio)):
+                x, residual, move = trial, trial_residual, trial_move
+                if (
+                    self._share == damping == 1
+                    and measure(move, x) * min(ratio * 2, 1) <= 1 - ratio
+                ):
+                    return x + move
+                self._refine |= fresh and damping == self._share == 1 and ratio > 0.5
+                fresh, damping = False, min(1, 4 * damping)
+                if ratio <= _SLOW:
+                    continue
+            elif (fresh or size <= 1) and np.abs(move).max() <= _NOISE * np.abs(x).max():
+                return x
+            elif fresh and self._refine:
+                if (damping := damping / 2) < _LEAST_DAMPING:
+                    break
+                continue
+            else:
+                self._refine |= fresh
+            if not fresh:
+                self._renew(x)
+            move, fresh = self._move(x, residual), True
+        raise DivergenceError("Newton's method finds no solution of an implicit stage")
+
+    def _residual(self, x: Vector) -> Any:
+        return self._rhs + self._h * self._rate(x) - x
+
+    def _renew(self, x: Vector) -> None:
+        """Take the Jacobian at x.
+
+        Where F grows faster than 1/h, Newton's method heads for an unstable root, such as a
+        negative population. The move is then an implicit step in a pseudo-time of x′ = residual,
+        short enough to keep its direction, and that flow ends only at stable roots.
+        """
+        vars(self).pop("matrix", None)  # Free the old factors first.
+        self.matrix, self._share = self._jacobian(x), 1.0
+        while self._share > _LEAST_DAMPING and self._past_a_pole(self.matrix, self._share):
+            self._share /= 2
+
+    def _past_a_pole(self, matrix: System, share: float) -> bool:
+        """Whether I − share·h·J is a Z-matrix that has lost its non-negative inverse."""
+        h, report = share * self._h, matrix.term.metzler()
+        if h.imag or not report or h.real * report.largest_row_sum < 1:
+            return False
+        try:
+            return bool(matrix.solve(h, np.ones(self._rhs.size)).min() <= 0)
+        except DivergenceError:
+            return True
+
+    def _move(self, x: Vector, residual: Vector) -> Vector:
+        h, residual = self._share * self._h, self._share * residual
+        move = self.matrix.solve(h, residual)
+        if not (self._refine and np.isfinite(move).all() and move.any()):
+            return move
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        rate, scale = self._rate(x), 1e-7 * (np.abs(x).max() or 1.0)
+
+        def preconditioned(v: Vector) -> Vector:
+            step = scale / (np.abs(v).max() or 1.0)
+            return self.matrix.solve(h, v - h * (self._rate(x + step * v) - rate) / step)
+
+        operator = LinearOperator((x.size, x.size), preconditioned, dtype=move.dtype)
+        return np.asarray(gmres(operator, move, rtol=1e-3, restart=30, maxiter=1)[0])

@@ -1,0 +1,121 @@
+"""What a march keeps of each step: the state to go on from, and the `Step` that callbacks see."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from opframe.arrays import Array, Vector
+from opframe.core.system import System
+from opframe.marching.envelope import Envelope
+from opframe.marching.guards import Extent
+from opframe.marching.interval import Start
+from opframe.marching.snapshots import Model, Snapshot
+from opframe.memory import require_memory
+from opframe.space.grid import Grid, flat
+from opframe.space.metzler import MetzlerReport
+
+
+@dataclass(frozen=True)
+class Step:
+    """One finished step, as callbacks see it."""
+
+    number: int
+    """Counted from 1, up to ``total``."""
+    total: int
+    """The number of steps in the march. Under error control it is an estimate until the last."""
+    time: float
+    """Where the step ends."""
+    dt: float
+    """Its length."""
+    values: Array
+    """The solution at ``time``, grid-shaped and read-only."""
+    increments: tuple[float, ...]
+    """How far each Picard iterate moved, over ‖u‖∞. Empty when there was no iteration."""
+    converged: bool
+    """Whether the Picard iteration met its tolerance."""
+    system: System
+    """The averaged system of the last iterate. If the stepper used none, the equation frozen at
+    the start of the step."""
+    work: Mapping[str, int] = field(default_factory=dict)
+    """What the march has done so far: its ``rejected_steps``, ``evaluations`` of F or of a part,
+    ``assemblies`` of the operator, and LU ``factorisations``."""
+
+    @property
+    def iterations(self) -> int:
+        """How many Picard iterates the step took."""
+        return len(self.increments) or 1
+
+    @property
+    def metzler(self) -> MetzlerReport:
+        """The verdict on the matrix of ``system``."""
+        return self.system.term.metzler()
+
+
+@dataclass(frozen=True)
+class State:
+    """All that the next step needs. A step that is rejected leaves it as it was."""
+
+    start: Start
+    extent: Extent
+    envelope: Envelope
+    force: Vector | None = None
+    """The obstacle's."""
+    previous: tuple[Vector, float] | None = None
+    """Where the last step began, and its length."""
+
+    @property
+    def time(self) -> float:
+        return self.start.given.time
+
+    def continued(self, dt: float) -> Vector | None:
+        """A guess at u a time dt later, from the last step."""
+        if self.previous is None:
+            return None
+        (earlier, earlier_dt), u = self.previous, self.start.u
+        return u + min(dt / earlier_dt, 2) * (u - earlier)
+
+
+def remembering(state: State, before: State, memory: int) -> State:
+    """``state``, with the one ``before`` it added to that one's past."""
+    if not memory:
+        return state
+    u = before.start.u.copy()
+    u.flags.writeable = False
+    past = ((before.time, u), *before.start.past)[:memory]
+    return replace(state, start=replace(state.start, past=past))
+
+
+def counted(state: State, model: Model) -> State:
+    """The state once its step is accepted, and the equation's ``reset`` has acted on it."""
+    start = replace(state.start, index=state.start.index + 1)
+    if reset := model.equation.reset:
+        shaped = start.u.reshape(model.grid.shape).copy()
+        u = flat(model.grid, reset(start.index, state.time, shaped)).copy()
+        past = start.past if np.array_equal(u, start.u) else ()
+        snapshot = Snapshot(model, state.time, u, start.snapshot)
+        return replace(
+            state, start=replace(start, u=u, past=past, snapshot=snapshot), extent=Extent.of(u)
+        )
+    return replace(state, start=start)
+
+
+class Keeper:
+    """Keeps the solution at the first step that reaches each of the ``wanted`` times."""
+
+    def __init__(self, grid: Grid, wanted: Iterable[float]) -> None:
+        self._wanted = sorted(set(wanted), reverse=True)
+        count = len(self._wanted)
+        require_memory(8 * grid.size * count, f"keeping {count} times", "keep fewer times")
+        self.times: list[float] = []
+        self.values = np.empty((count, *grid.shape))
+        self._first: float | None = None
+
+    def offer(self, t: float, u: Array) -> None:
+        self._first = t if self._first is None else self._first
+        # Times that differ by less than this were merged into one landing.
+        reached = t + 1e-12 * (self._wanted[0] - self._first) if self._wanted else t
+        if self._wanted and self._wanted[-1] <= reached:
+            self.values[len(self.times)] = u.reshape(self.values.shape[1:])
+            self.times.append(t)
+            self._wanted = [each for each in self._wanted if each > reached]

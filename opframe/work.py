@@ -1,0 +1,17 @@
+"""Counting the work that a march does."""
+
+import threading
+from collections import Counter
+
+
+class _Tally(threading.local):
+    """The running counts of one thread. A march reads how far they move during each step."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+
+
+tally = _Tally()
+
+KINDS = ("evaluations", "assemblies", "factorisations")
+"""Evaluations of F or of a part of it, calls of `Operator.assemble`, and LU factorisations."""

@@ -1,0 +1,73 @@
+"""The forward equation on an exact surface that changes with time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opframe import Equation, Grid, Operator, Settings
+from opframe.arrays import Array
+from opframe.errors import require
+from problems.volatility.european.forward import Forward
+from problems.volatility.european.operators import Diffusion
+
+_NEWTON_STEPS = 8  # The equation is convex and nearly linear in logarithms; five reach rounding.
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardMoving(Forward):
+    """The forward equation on an exact surface that moves, and so tests a time stepper.
+
+    The surface s₀ of `Forward` hardly changes with time. But a level set of Σ may be any solution
+    of the pricing equation, so Σ²·T + g(Σ) = s₀² defines another exact solution for any increasing
+    g. Here g = head_start·Σ^power. With the power 2 that gives s = s₀·√(T / (T + head_start)).
+
+    Fixed steps are evenly spaced in ln T, and dt is the longest of them.
+
+    Parameters
+    ----------
+    head_start
+        The time, in years, for which each level set has already diffused at T = 0.
+    power
+        The power of Σ in g, from 1 to 4.
+    """
+
+    reference_name = "the exact surface"
+
+    head_start: float = 0.25
+    power: float = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            0 <= self.head_start <= 100, f"head_start must be 0 to 100, not {self.head_start:g}"
+        )
+        require(1 <= self.power <= 4, f"power must be from 1 to 4, not {self.power:g}")
+
+    @property
+    def defaults(self) -> Settings:
+        # Steps at which the error in time is about that of the grid.
+        if self.accuracy == "high":
+            return replace(super().defaults, dt=0.005)
+        return replace(super().defaults, dt=0.025, tolerance=1e-5)
+
+    def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        return replace(super().discretise(nodes, until), clock=np.log, first_dt=None)
+
+    def _operator(self, grid: Grid) -> Operator:
+        options = self.form, self.stencil, self.accuracy
+        printed = self.operator == "printed"
+        return Diffusion(grid, self._frame, *options, printed=printed, deviation=self._deviation)
+
+    def _deviation(self, t: float, s: Array) -> Array:
+        """s₀, the deviation of ln S that goes with s."""
+        return np.asarray(np.sqrt(s**2 + self.head_start * (np.abs(s) / t**0.5) ** self.power))
+
+    def _surface(self, t: float, deviation: Array) -> Array:
+        if self.power == 2 or not self.head_start:
+            return np.asarray(deviation * np.sqrt(t / (t + self.head_start)))
+        s = deviation
+        for _ in range(_NEWTON_STEPS):  # On ln s₀² as a function of ln s.
+            variance = self._deviation(t, s) ** 2
+            slope = self.power + (2 - self.power) * s**2 / variance
+            s = s * (deviation**2 / variance) ** (1 / slope)
+        return s

@@ -1,0 +1,1 @@
+"""Steppers that are built on exponentials of the whole system."""

@@ -1,0 +1,1 @@
+"""Runge–Kutta and Rosenbrock methods, as tables of coefficients."""

@@ -1,0 +1,132 @@
+"""One class for every Runge–Kutta method."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opframe import InputError, System, Vector
+from schemes.bounds import Monotone, explicit_bound, implicit_bound
+from schemes.runge_kutta.coupled import coupled_slopes
+from schemes.runge_kutta.tableau import Array, Rows, order_of, ssp_coefficient, table
+
+
+class RungeKutta(Monotone):
+    """u + dt·Σ b_i·k_i, where k_i = F(t + c_i·dt, u + dt·Σ A_ij·k_j).
+
+    The method may be explicit, diagonally implicit or fully implicit. Its order and its bound for
+    positivity are computed from the coefficients.
+
+    Parameters
+    ----------
+    A
+        The rows of the Butcher matrix. A row may stop at its last entry that is not zero.
+    b
+        The weights.
+    c
+        The nodes. By default they are the row sums of A.
+    embedded
+        The weights of a solution of lower order, for error control.
+    explicit
+        A second, explicit matrix makes the method additive (IMEX). It takes the parts that the
+        splitting marks as explicit, and A takes the sum of the others.
+    explicit_weights
+        The weights that go with ``explicit``, if they differ from b.
+
+    Examples
+    --------
+    >>> RungeKutta([[], [1 / 2]], [0, 1]).order
+    2
+    """
+
+    keeps_steady_states = True
+
+    def __init__(
+        self,
+        A: Rows,
+        b: ArrayLike,
+        c: ArrayLike | None = None,
+        *,
+        embedded: ArrayLike | None = None,
+        explicit: Rows | None = None,
+        explicit_weights: ArrayLike | None = None,
+    ) -> None:
+        self.A = table("A", A)
+        stages = (len(self.A),)
+        self.b = table("b", b, stages)
+        self.c = table("c", self.A.sum(axis=1) if c is None else c, stages)
+        self.embedded = None if embedded is None else table("embedded", embedded, stages)
+        self.explicit = None if explicit is None else table("explicit", explicit)
+        self._coupled = bool(np.triu(self.A, 1).any())
+        self._matrices, self._weights = [self.A], [self.b]
+        if self.explicit is not None:
+            if self.explicit.shape != self.A.shape or np.triu(self.explicit).any() or self._coupled:
+                raise InputError(
+                    "explicit must have the shape of A and no entry on or above its diagonal, "
+                    "and A none above its own"
+                )
+            weights = b if explicit_weights is None else explicit_weights
+            self._matrices.append(self.explicit)
+            self._weights.append(table("explicit_weights", weights, stages))
+            # Each part alone is out of balance, so the two must weigh the stages alike.
+            alike = np.allclose(self.explicit.sum(axis=1), self.A.sum(axis=1))
+            self.keeps_steady_states = alike
+        elif explicit_weights is not None:
+            raise InputError("explicit_weights needs the matrix explicit")
+
+    @cached_property
+    def order(self) -> float:
+        return order_of(self._matrices, self._weights, self.c)
+
+    @cached_property
+    def embedded_order(self) -> float | None:  # type: ignore[override]
+        return None if self.embedded is None else order_of(self._matrices, [self.embedded], self.c)
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        return _combined(u, dt, self._weights, self._slopes(system, u, dt))
+
+    def step_with_estimate(self, system: System, u: Vector, dt: float) -> tuple[Vector, Vector]:
+        assert self.embedded is not None
+        slopes = self._slopes(system, u, dt)
+        gaps = [b - self.embedded for b in self._weights]
+        return _combined(u, dt, self._weights, slopes), _combined(0 * u, dt, gaps, slopes)
+
+    def positivity_bound(self, system: System) -> float:
+        if self.explicit is not None or not self._ssp:
+            return 0.0
+        weight = float(np.abs(np.linalg.eigvals(self.A)).max()) if np.triu(self.A).any() else 0.0
+        return min(self._ssp * explicit_bound(system, 1), implicit_bound(system, weight))
+
+    @cached_property
+    def _ssp(self) -> float:
+        return ssp_coefficient(self.A, self.b)
+
+    def _slopes(self, system: System, u: Vector, dt: float) -> list[Any]:
+        """The k of each matrix."""
+        if self._coupled:
+            return [coupled_slopes(self.A, self.c, system, u, dt)]
+        slopes: list[list[Vector]] = [[] for _ in self._matrices]
+        for i, node in enumerate(self.c.tolist()):
+            y = _combined(u, dt, [matrix[i, :i] for matrix in self._matrices], slopes)
+            whole = system.at(system.time + node * dt)
+            stage = whole if self.explicit is None else whole.without_explicit_parts()
+            if h := dt * float(self.A[i, i]):
+                # F at the solution would magnify its rounding error by the stiffness.
+                y, known = stage.solve(h, y), y
+                slopes[0].append((y - known) / h)
+            else:
+                slopes[0].append(stage.apply(y))
+            if self.explicit is not None:
+                slopes[1].append(sum((part.apply(y) for part in whole.explicit_parts), 0 * y))
+        return slopes
+
+
+def _combined(u: Vector, dt: float, weights: Iterable[Array], slopes: Iterable[Any]) -> Vector:
+    """u + dt·Σ weight·slope."""
+    for row, own in zip(weights, slopes, strict=True):
+        for weight, slope in zip(row.tolist(), own, strict=True):
+            if weight:
+                u = u + dt * weight * slope
+    return u

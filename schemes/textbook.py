@@ -1,0 +1,13 @@
+"""Letting a stepper see the equation itself, without changing the steppers built on it."""
+
+from opframe import System, TimeStepper
+
+
+def own_system(stepper: TimeStepper, system: System) -> System:
+    """The equation if ``stepper`` can trust ``system.time``, and else its average over the step.
+
+    A subclass, or a stepper that calls ``step`` directly, may divide the step without saying where
+    each piece starts. The average is right for any piece, and is what such code has always had.
+    """
+    ours = type(stepper).__module__.startswith("schemes.")
+    return system if ours and system.stepper is stepper else system.averaged()

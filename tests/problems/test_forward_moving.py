@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from opframe import InputError, solve
+from problems import Forward, ForwardMoving
+from problems.volatility.lattice import Flow, Lattice
+from tests.convergence import orders
+
+
+def error(**options):
+    return solve("forward-moving", **options).summary()["max_error"]
+
+
+def test_the_defaults_meet_their_figure_on_a_surface_that_moves():
+    solution = solve("forward-moving")
+    assert solution.summary()["max_error"] <= 3e-4
+    assert np.abs(solution.values[-1] - solution.values[0]).max() == pytest.approx(3.0, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "parameters", [{}, {"power": 1.3, "head_start": 0.5}, {"form": "delta", "power": 3}]
+)
+def test_the_error_is_of_second_order(parameters):
+    errors = [error(parameters=parameters, nodes=(2 * n, n), dt=2.5 / n) for n in (25, 50)]
+    assert orders(errors)[0] == pytest.approx(2, abs=0.25)
+
+
+def test_fourth_order_differences_leave_only_the_error_in_time():
+    options = {"nodes": (80, 40), "until": 0.05, "dt": 0.0004}
+    assert error(parameters={"accuracy": "high"}, **options) < error(**options) / 5
+
+
+def test_halving_the_diffusion_and_the_growth_is_seen_here_though_not_on_forward(monkeypatch):
+    flow = Lattice.flow
+
+    def halved(self, spread, drift, growth) -> Flow:
+        return flow(self, tuple(each / 2**0.5 for each in spread), drift, growth / 2)
+
+    right = error(nodes=(50, 25))
+    monkeypatch.setattr(Lattice, "flow", halved)
+    assert error(nodes=(50, 25)) > 50 * right
+    assert solve("forward", nodes=(50, 25)).summary()["max_error"] < 2 * right
+
+
+@pytest.mark.parametrize("power", [1, 1.5, 2, 4])
+def test_the_surface_solves_its_defining_equation(power):
+    problem = ForwardMoving(power=power, head_start=0.7)
+    grid = problem.discretise((20, 10), 1).operator.grid
+    vol = problem.reference(grid, 0.02) / 0.02**0.5
+    assert vol**2 * 0.02 + 0.7 * vol**power == pytest.approx(Forward().reference(grid, 0.02) ** 2)
+
+
+def test_the_operators_own_jacobian_is_its_derivative():
+    equation = ForwardMoving().discretise((20, 15), 1)
+    operator, s = equation.operator, equation.initial
+    v = 1e-7 * s * np.cos(np.arange(300.0) ** 2).reshape(s.shape)
+    ahead, behind = (operator.freeze(0.01, each) @ each for each in (s + v, s - v))
+    found = sum(operator.jacobian(0.01, s).values()) @ v
+    assert found[1:-1, 1:-1] == pytest.approx((ahead - behind)[1:-1, 1:-1] / 2, rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize("parameters", [{"head_start": -1}, {"power": 0}])
+def test_impossible_parameters_are_refused(parameters):
+    with pytest.raises(InputError):
+        ForwardMoving(**parameters)
