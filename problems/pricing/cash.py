@@ -19,6 +19,8 @@ _NOISE = 1e-12
 _SEARCHES = {_ROUGH: 1e-2, _FULL: 3e-5}
 """Rough prices bring a search near its root, and full ones end it. Each stage stops at a relative
 step in σ of this size. What is left after the last is typically below 1e-8."""
+_MARGIN = 0.2
+"""The rule for when a put's price dips is exact only for one dividend at the expiry."""
 _SCAN = 16
 """The volatilities that are tried at once in looking for a put's lowest price."""
 
@@ -110,8 +112,9 @@ def _may_dip(quotes: Array, dividends: Schedule) -> Array:
     _, spot, strike, maturity, rate, dividend, sign = quotes
     paid = np.nanmax(dividends.periods(quotes)[1], axis=0)
     highest_strike = strike / spot * np.maximum(1, np.exp((dividend - rate) * maturity))
-    # The two are equally far at 1. The rest is a margin.
-    return np.asarray((sign < 0) & (paid * (highest_strike + paid) > 0.8))
+    # The fall is by the factor `paid`, and the rise by strike + paid. They are equally far in the
+    # logarithm when their product is 1.
+    return np.asarray((sign < 0) & (paid * (highest_strike + paid) > 1 - _MARGIN))
 
 
 def _in_the_dip(

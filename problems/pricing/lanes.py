@@ -1,7 +1,7 @@
 """Finite differences for options on a stock that pays cash, many options side by side.
 
 A cash dividend breaks the scaling that lets one sweep serve every strike, so here each option has
-its own grid. The options are the *lanes*: the last axis of each array, along which loops vectorise.
+its own grid. The options lie side by side in *lanes*, across which the inner loops vectorise.
 
 Money is in units of today's spot, and t is the time from today. The coordinate is
 
@@ -47,6 +47,9 @@ _LAST_PACE = 0.1
 """A period's last step, beside the one it would have if its steps were even in √(time to end)."""
 _CROWDING = 0.25
 """Nodes are densest within this many standard deviations of the spot."""
+_LEAST_SPREAD, _THINNEST_LAYER = 0.01, 1e-3
+"""Two limits that keep the crowding from collapsing: on the share of σ√T that is left to y when
+the dividends take nearly all, and on the σ√T with which a drift is compared."""
 
 CALMEST, WILDEST = 1e-8, 100.0
 """The range of σ√T that the grids follow."""
@@ -97,7 +100,8 @@ def grids(quotes: Array, dividends: Schedule, american: bool) -> Array:
     # Only the stock is volatile, and not what it has paid out, so y spreads by less than s.
     times, paid = dividends.periods(quotes)
     variances = np.diff(times, axis=0) / maturity * np.fmax(1 - paid, 0) ** 2
-    spread = s * np.sqrt(np.maximum(variances.cumsum(axis=0)[-1], 1e-4))
+    # A running sum, whose rounding does not depend on how many periods other quotes have.
+    spread = s * np.maximum(np.sqrt(variances.cumsum(axis=0)[-1]), _LEAST_SPREAD)
     width = _CROWDING * np.minimum(np.hypot(spread, distance / 2), _WIDEST)
     # A put is exercised at low spots. But if q < r < 0, it is exercised only in a band between r/q
     # and 1 times the strike, and below the middle of that band exercise lies upwards.
@@ -107,7 +111,8 @@ def grids(quotes: Array, dividends: Schedule, american: bool) -> Array:
     under = banded & ((gives / receives) ** 2 < put_rate / put_dividend)
     if american:
         # A drift away from the exercise region leaves time value only in a thin layer beside it.
-        width /= np.hypot(1, np.maximum(put_rate - put_dividend, 0) * maturity / np.hypot(s, 1e-3))
+        drift = np.maximum(put_rate - put_dividend, 0) * maturity
+        width /= np.hypot(1, drift / np.hypot(s, _THINNEST_LAYER))
     return np.array([width, np.where(under, sign, -sign) * np.arcsinh(reach / width)])
 
 
