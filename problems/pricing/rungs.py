@@ -15,7 +15,6 @@ import numpy as np
 from opframe.arrays import Array, Indices, Mask
 from opframe.compiled.jit import inline, kernel
 from problems.pricing.bounds import put_floor
-from problems.pricing.bounds import zero_volatility_prices as zero_volatility_prices
 from problems.pricing.european import from_bound, share
 from problems.pricing.roots import MOST_STEPS, Search, advance
 from problems.pricing.special import ROUNDING
