@@ -64,7 +64,7 @@ def _bid_and_ask(columns: list[Column]) -> dict[str, Rivals]:
     pairs: dict[str, dict[str, Rivals]] = {"": {}}
     for column in columns:
         name, rest = bid_or_ask(column.header)
-        if name and any(map(_has_digit, column.sample())):
+        if name and _has_prices(column):
             pairs.setdefault(rest, {}).setdefault(name, []).append(column)
     return next((pair for pair in pairs.values() if len(pair) == 2), {})
 
@@ -88,7 +88,7 @@ def _fits(name: str, column: Column, options: Options) -> bool:
             flags = key(column.header) == "amsettlement"
             return _mostly(column, lambda c: parse_morning(c) is not None and flags != c.isalpha())
         case "settle":  # It is all zeros until the exchange has set it.
-            return any(re.search("[1-9]", block) for block in column.blocks)
+            return _has_prices(column)
     return bool(sample)
 
 
@@ -98,8 +98,8 @@ def _is_meant_as_kind(column: Column) -> bool:
     return key(column.header) not in VAGUE_KINDS and bool(sample) and not parse_style(sample[0])
 
 
-def _has_digit(cell: str) -> bool:
-    return any(map(str.isdigit, cell))
+def _has_prices(column: Column) -> bool:
+    return any(re.search("[1-9]", block) for block in column.blocks)
 
 
 def _mostly(column: Column, test: Callable[[str], object]) -> bool:

@@ -135,7 +135,7 @@ def _from_parity(source: Source, quotes: Quotes, spot: Array) -> Market:
     if options.spot and not options.greeks and options.scales.get("price") not in OF_SPOT:
         warn("--spot is not used, since parity gives the forwards; to use it, give --rate")
     _warn_of_unused_carry(options, "parity gives the forwards; to use it, give --rate")
-    if (lost := ~known & (quotes.maturity.years > 0) & ~source.invalid).any():
+    if (lost := ~known & (quotes.maturity.years > 0) & (quotes.strike > 0) & ~source.invalid).any():
         warn(
             f"parity gives no forward for {counted(lost.sum(), 'quote')}, first in row "
             f"{source.table.rows[lost.argmax()]}; --rate would serve every quote"
@@ -174,11 +174,9 @@ def _flag_or_column(source: Source, name: str) -> Array | None:
     sizes = np.abs(values[~source.invalid])
     if (large := values[~source.invalid][sizes >= _LIKE_A_PERCENTAGE]).size:
         value = float(large[0])
-        others = [n for n in ("rate", "dividend") if n in source and n not in source.options.scales]
-        scales = " ".join(f"--scale {n}=1%" for n in others if getattr(source.options, n) is None)
-        fix = (
-            f"give {scales}" if flag is None and scales else f"write {value / 100:g} or {value:g}%"
-        )
+        fix = f"write {value / 100:g} or {value:g}%"
+        if flag is None:
+            fix = "give " + " ".join(f"--scale {each}=1%" for each in _in_per_cent(source))
         warn(
             f"the {name} {value:g} looks like a percentage, but is taken as {value:.0%} a year; "
             f"if you mean {value:g} per cent, {fix}"
@@ -191,3 +189,10 @@ def _flag_or_column(source: Source, name: str) -> Array | None:
                 f"holds fractions, give --scale {name}=100"
             )
     return values
+
+
+def _in_per_cent(source: Source) -> list[str]:
+    """Once one column of rates looks like per cent, less evidence will do for the other."""
+    unflagged = [name for name in ("rate", "dividend") if getattr(source.options, name) is None]
+    sizes = {name: np.abs(source.peek(name, fraction=True)) for name in unflagged}
+    return [name for name in unflagged if (sizes[name] >= _LIKE_A_PERCENTAGE / 2).any()]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from opframe.arrays import Array
+from problems.quotes.names import key, name_of
 from problems.quotes.options import counted, flag, note, warn
 from problems.quotes.source import Source
 
@@ -11,6 +12,8 @@ _MOST_OUTSIDE = 0.25
 now and then; last trades do so for about half of a chain."""
 _MOST_DRIFT = 0.05
 """Between a day's last trade and its settlement price, at the median, as a share of the price."""
+_LIKE_A_SIDE = {"buy", "buyprice", "compra", "achat", "kop", "demande"}
+"""Headers that may mean the bid, but also mean a trade's side too often to be taken for it."""
 
 
 def read_prices(source: Source) -> tuple[Array, Array | None, Array | None]:
@@ -29,15 +32,27 @@ def read_prices(source: Source) -> tuple[Array, Array | None, Array | None]:
         raise source.lacks("price", "--column bid=HEADER with --column ask=HEADER,")
     price = _traded(source, name)
     note("price", source.label(name) + (", which may be stale" if name == "last" else ""))
-    if name == "last" and (idle := (source.peek("volume") == 0) & (price > 0)).any():
-        warn(
-            f"{counted(idle.sum(), 'quote')} did not trade, first in row "
-            f"{source.table.rows[idle.argmax()]}, so {source.label(name)} is an older day's price; "
-            "if the file has a fresher one, give --column price=HEADER"
-        )
+    if name == "last":
+        _warn_of_old_trades(source, price)
     if name == "settle" and not asked:
         _compare_with_trades(source, price)
     return price, bid, ask
+
+
+def _warn_of_old_trades(source: Source, last: Array) -> None:
+    headers = [column.header for column in source.table.columns]
+    sides = [h for h in headers if name_of(h) in ("bid", "ask") or key(h) in _LIKE_A_SIDE]
+    if (idle := (source.peek("volume") == 0) & (last > 0)).any():
+        warn(
+            f"{counted(idle.sum(), 'quote')} did not trade, first in row "
+            f"{source.table.rows[idle.argmax()]}, so {source.label('last')} is an older day's "
+            "price; if the file has a fresher one, give --column price=HEADER"
+        )
+    elif sides and not source.options.columns.keys() & {"last", "bid", "ask"}:
+        warn(
+            f"{source.label('last')} may be stale, and is used since {sides[0]!r} gives no mid; "
+            "for other prices, give --column bid=HEADER with --column ask=HEADER"
+        )
 
 
 def _compare_with_trades(source: Source, settle: Array) -> None:

@@ -55,7 +55,7 @@ def read_quotes(source: Source) -> Quotes:
     sign = settle_signs(source, stated, ladder)
     style = read_styles(source)
     names = underlyings.names
-    if (stocks := np.isnan(style) & underlyings.stock & ~source.invalid).any():
+    if (stocks := np.isnan(style) & underlyings.stock & np.isfinite(sign)).any():
         name = names.texts[names.codes[stocks.argmax()]]
         warn(f"if {name} is a stock, its options are American: give --style american")
     barrier = _barrier(source)

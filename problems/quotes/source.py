@@ -147,7 +147,8 @@ class Source:
 
     def lacks(self, name: str, fix: str = "") -> InputError:
         """The error for something that neither the file nor a flag gives."""
-        names = (PRICES if name == "price" else {name}) - self.options.columns.keys()
+        kin = {"price": PRICES, "maturity": {"maturity", "days", "expiry"}}
+        names = kin.get(name, {name}) - self.options.columns.keys()
         headed = [column for column in self.table.columns if name_of(column.header) in names]
         empty = [repr(c.header) for c in headed if all(map(is_blank, c.sample()))]
         fix = f"{fix} or " if fix else ""
@@ -159,7 +160,7 @@ class Source:
                 f"{fix}--column {name}=HEADER"
             )
         seen = f"its headers are {', '.join(repr(c.header) for c in self.table.columns[:40])}"
-        if headed and name != "price":
+        if headed and name not in kin:
             seen = f"its column {headed[0].header!r} holds none"
         return InputError(f"the file gives no {name}: give {fix}--column {name}=HEADER ({seen})")
 

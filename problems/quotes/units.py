@@ -19,8 +19,9 @@ from problems.quotes.source import Source
 _VOLS = 0.03, 4.0
 _CHEAPEST = 1e-5  # Of the spot.
 _FAR, _ABSURDLY_FAR = math.log(5), math.log(20)  # Between the strike and the forward.
+_REMOTE = 0.1  # A price, over its strike's distance: at 0.9 standard deviations out of the money.
 _FINE, _ODD, _IMPOSSIBLE = 0, 1, 2
-_ENOUGH_TO_STOP = 3
+_ENOUGH = 3  # Quotes, to speak for a chain.
 _SAMPLE = 20_000
 
 Remedy = tuple[str, Scale]
@@ -56,9 +57,14 @@ def settle_units(source: Source, quotes: Quotes, level: Level) -> Quotes:
     # Prices that are too low still have a volatility out of the money, but none within it.
     broadly = mostly(faults > _FINE, np.ones(len(rows), bool))
     strange = broadly | mostly(faults == _IMPOSSIBLE, _well_in_the_money(quotes, level, rows))
+    # Strikes on both sides of the forward, with none that is near it by its price, say the same.
+    gap = quotes.strike[rows] - level.forward[rows]
+    near = (faults == _FINE) & (quotes.price[rows] > _REMOTE * np.abs(gap))
+    below, above, close = (np.bincount(assets, each)[assets] for each in (gap < 0, gap > 0, near))
+    strange |= (below > 0) & (above > 0) & (below + above >= _ENOUGH) & (close == 0)
     if strange.any():
         sure = broadly.mean() > 0.5 and (faults[broadly] == _IMPOSSIBLE).mean() >= 0.25
-        _complain(source, quotes, level, rows[strange], sure and len(rows) >= _ENOUGH_TO_STOP)
+        _complain(source, quotes, level, rows[strange], sure and len(rows) >= _ENOUGH)
     return quotes
 
 

@@ -53,6 +53,24 @@ def test_the_close_of_a_contract_that_did_not_trade_draws_a_warning(iv):
     )
 
 
+@pytest.mark.parametrize("sides", [{"bid": 5}, {"bid": "", "ask": ""}, {"Buy": 5, "Sell": 6}])
+def test_a_close_beside_sides_that_give_no_mid_draws_a_warning(iv, sides):
+    table = dated().rename(columns={"price": "close"}).assign(**sides)
+    assert "'close' may be stale" in iv(table).warnings
+    assert not iv(table, "--column", "last=close").warnings
+
+
+def test_a_snapshot_of_zeros_gives_way_to_the_next(iv):
+    table = with_spreads(dated().assign(bid_1545=0, ask_1545=0))
+    table = table.rename(columns={"bid": "bid_eod", "ask": "ask_eod"})
+    assert iv(table).vols == pytest.approx(SIGMAS)
+
+
+@pytest.mark.parametrize("name", ["expiry", "date", "strike", "kind", "price"])
+def test_an_empty_column_is_called_empty(iv, name):
+    assert f"column {name!r} is empty" in iv(dated().assign(**{name: ""}), *MARKET).error
+
+
 def test_a_closed_market_names_the_way_to_its_last_prices(iv):
     table = dated().rename(columns={"price": "last"}).assign(bid=0, ask=0)
     assert iv(table, *MARKET, *iv(table, *MARKET).advice).vols == pytest.approx(SIGMAS)

@@ -46,6 +46,14 @@ def test_part_of_a_chain_is_not_quiet_either(iv, name, factor, part):
     assert "--scale" in (result.error if result.code else result.warnings)
 
 
+@pytest.mark.parametrize("factor", [0.01, 1 / SPOT])
+def test_prices_that_are_too_low_show_out_of_the_money_too(iv, factor):
+    table = chain(strikes=[1000.0, 1100, 1180, 1350, 1450])
+    table = table[(table["kind"] == "call") == (table["strike"] > SPOT)]
+    assert not iv(table, *MARKET).warnings
+    assert "--scale price=" in iv(table.assign(price=factor * table["price"]), *MARKET).warnings
+
+
 @pytest.mark.parametrize(("name", "factor"), SCALES[:6])
 def test_parity_tells_the_units_where_there_is_no_spot(iv, name, factor):
     table = dated()
@@ -122,5 +130,7 @@ def test_other_units_of_time(iv, header, count):
 def test_rates_in_per_cent_and_fractions_under_a_header_that_says_per_cent(iv):
     table = plain().assign(rate=100 * RATE, dividend=100 * DIVIDEND)
     assert iv(table, *iv(table).advice).vols == pytest.approx(SIGMAS)
+    table = plain().assign(dividend=100 * DIVIDEND)
+    assert iv(table).advice == ["--scale", "dividend=1%"]
     table = plain().rename(columns={"rate": "Rate (%)"})
     assert iv(table, *iv(table).advice).vols == pytest.approx(SIGMAS)
