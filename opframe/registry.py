@@ -1,6 +1,6 @@
-"""Finding steppers, splittings and problems by name.
+"""Finding problems and schemes by name.
 
-A name is an entry point in ``opframe.steppers``, ``opframe.splittings`` or ``opframe.problems``,
+A name is an entry point in the group for its kind, such as ``opframe.steppers``,
 or ``module:Class``, or ``file.py:Class``. Arguments may follow: ``strang(expm, substeps=4)``.
 """
 
@@ -34,7 +34,7 @@ MOST_NESTING = 16
 
 
 def registered(base: type) -> dict[str, EntryPoint]:
-    """The entry points of one of the three base classes, by name."""
+    """The entry points of one of the base classes, by name."""
     return _entries(f"opframe.{KINDS[base]}s")
 
 

@@ -9,7 +9,7 @@ from opframe.errors import InputError
 
 
 def listing(parser: argparse.ArgumentParser) -> None:
-    """List the problems, steppers and splittings, or describe one of them."""
+    """List the problems and the schemes, or describe one of them."""
     parser.add_argument("name", nargs="?", metavar="NAME", help="show its parameters and defaults")
     parser.set_defaults(run=lambda arguments: _one(arguments.name) if arguments.name else _all())
 

@@ -1,6 +1,7 @@
 """Finding a study and reading it, from a file, a registered name or a dict."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -62,11 +63,11 @@ def read(study: PathLike | Mapping[str, Any]) -> Document:
 
 
 def _locate(study: PathLike) -> Path:
-    path = Path(study).expanduser()
+    path = Path(os.path.expanduser(study))
     shipped = entry_points(group="opframe.studies")
-    if not path.is_file() and str(study) in shipped.names:
+    if not os.path.isfile(path) and str(study) in shipped.names:
         return Path(shipped[str(study)].load())
-    if not path.exists() and re.fullmatch(r"[\w-]+", str(study)):
+    if not os.path.exists(path) and re.fullmatch(r"[\w-]+", str(study)):
         nearby = [file.name for file in Path.cwd().glob("*.toml") if file.stem != "pyproject"]
         raise unknown("study", str(study), [*shipped.names, *nearby])
     return path

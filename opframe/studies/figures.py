@@ -22,7 +22,11 @@ _MOST_LINES = 16
 _MOST_BARS = 40
 _MOST_PROBLEMS = 8
 _WIDTH = 4.75  # Inches: the text width of LaTeX's `article`.
-_WORK = {"seconds": ("work", "seconds, without compilation")}
+_WORK = {
+    "seconds": ("work", "seconds, without compilation"),
+    "evaluations": ("evaluations", "evaluations of the right-hand side or a part"),
+    "factorisations": ("factorisations", "LU factorisations"),
+}
 """The measures of work, each with the name of its figure and the label of its axis."""
 
 
@@ -41,10 +45,10 @@ def _figures(runs: pd.DataFrame) -> Iterator[Drawing]:
     measured = runs[(runs["max_error"] > 0) & np.isfinite(runs["max_error"])]
     if measured.empty:
         return
-    schemes, refined = list(measured["scheme"].unique()), False
+    schemes = list(measured["scheme"].unique())
+    refined = len(measured) > len(schemes)
     for direction in DIRECTIONS:
         if series := main_refinements(measured, direction):
-            refined = True
             figure = _convergence(series, direction, schemes)
             yield Drawing(direction, f"Convergence in {direction}.", figure)
     if not refined:
@@ -67,12 +71,9 @@ def _convergence(
         _line(axes, counts, runs["max_error"].to_numpy(), schemes.index(scheme), label)
         names = runs["steps"].astype(str) if direction == "time" else runs["nodes"]
         ticks |= zip(counts, (name.replace("x", "×") for name in names), strict=True)
-    if direction == "space" or len(ticks) <= max(map(len, series.values())):
-        marks = sorted(ticks)[:: math.ceil(len(ticks) / 6)]
-        axes.set_xticks(marks, [ticks[mark] for mark in marks])
-        axes.set_xticks([], minor=True)
-    else:  # Each scheme chose its own steps.
-        _powers_of_ten(axes.xaxis)
+    marks = sorted(ticks)[:: math.ceil(len(ticks) / 6)]
+    axes.set_xticks(marks, [ticks[mark] for mark in marks])
+    axes.set_xticks([], minor=True)
     _slopes(axes, [runs[f"order_in_{direction}"].iloc[0] for runs in series.values()])
     return _legend(axes, len(series), "Scheme: fitted order")
 
@@ -176,10 +177,9 @@ def _powers_of_ten(axis: Any) -> None:
     """Enough labelled ticks, however few decades a logarithmic axis spans."""
     low, high = axis.get_view_interval()
     if (decades := math.log10(high / low)) > 0.5:
+        powers = ticker.LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,)))
-        axis.set_major_formatter(
-            ticker.LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
-        )
+        axis.set_major_formatter("{x:g}" if low > 0.5 and high < 1000 else powers)
         axis.set_minor_formatter(ticker.NullFormatter())
     else:  # Matplotlib would crowd the axis with long labels.
         axis.set_major_locator(ticker.MaxNLocator(4))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.studies.sections import Cell, Section, Table
+from opframe.studies.sections import Section, Table
 
 _SYMBOLS = dict(
     zip(
@@ -31,17 +31,12 @@ _ESCAPES = {
     **{"\\": r"$\backslash$", "$": r"$\mathdollar$", "^": r"\^{}", "~": r"\~{}", "°": r"$^\circ$"},
     **{'"': r"\texttt{\char34}", "“": "``", "”": "''", "‘": "{`}", "’": "'", "′": "$'$", "⁄": "/"},
     **{"-": "-{}", "–": "--{}", "—": "---{}", "−": "$-$"},
-    **{
-        "đ": "d",
-        "Đ": "D",
-        "ð": "dh",
-        "Ð": "Dh",
-        "þ": "th",
-        "Þ": "Th",
-    },  # The standard fonts lack them.
+    # The standard fonts lack these letters.
+    **{"đ": "d", "Đ": "D", "ð": "dh", "Ð": "Dh", "þ": "th", "Þ": "Th"},
 }
 _MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327"
 _ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvdcc", strict=True))
+_SCRIPTS = {"<super>": "^", "<sub>": "_"}
 _HELD = {None: "", True: r" $\surd$", False: r" $\times$"}
 _TABULAR = r"""\smallskip\noindent\begin{tabular*}{\linewidth}{@{\extracolsep{\fill}}%s@{}}
 \hline\noalign{\smallskip}
@@ -71,9 +66,8 @@ def tables(sections: Sequence[Section], key: Mapping[str, str]) -> str:
         if section.table and section.table.header and section.table.rows:
             blocks.append(rf"\noindent\textbf{{{_prose(section.title[:_LONGEST])}}}\par\nobreak")
             blocks += _tabulars(section.table)
-            blocks.append(
-                rf"\nobreak\noindent {_prose(f'{section.text} {section.note}')}\par\bigskip"
-            )
+            notes = _prose(f"{section.text} {section.note}")
+            blocks.append(rf"\nobreak\noindent {notes}\par\bigskip")
     meanings = (rf"\textit{{{_prose(term)}.}} {_prose(text)}" for term, text in key.items())
     blocks.append(rf"\noindent{_HELD[True]} held;{_HELD[False]} did not hold. {' '.join(meanings)}")
     start = r"{\par\footnotesize\raggedright\renewcommand{\arraystretch}{1.25}"
@@ -94,9 +88,7 @@ def _character(character: str) -> str:
     bare = "".join(_character(each) for each in plain if not unicodedata.combining(each))
     if accent := _ACCENTS.get(plain[1:2]) if bare.isalpha() else None:
         return f"\\{accent}{{{bare}}}"
-    script = {"<super>": "^", "<sub>": "_"}.get(
-        unicodedata.decomposition(character).partition(" ")[0]
-    )
+    script = _SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0])
     return rf"${script}{{\mbox{{\tiny {bare}}}}}$" if script else bare
 
 
@@ -128,36 +120,35 @@ class _Column(NamedTuple):
 
 
 def _column(table: Table, k: int) -> _Column:
-    head, cells = textwrap.wrap(table.header[k][:_LONGEST], 10), [row[k] for row in table.rows]
-    needs = [_width(cell.text[:_LONGEST] + " M" * (cell.held is not None)) for cell in cells]
+    lines = textwrap.wrap(table.header[k][:_LONGEST], 10, break_long_words=False)
+    head = [piece for line in lines for piece in textwrap.wrap(line, 20)]
+    cells = [cell._replace(text=cell.text[:_LONGEST]) for cell in (row[k] for row in table.rows)]
+    needs = [_width(cell.text + " M" * (cell.held is not None)) for cell in cells]
     wraps, side = max(needs) > _WORDS, "l" if k in table.words else "r"
     return _Column(
         max([min(max(needs), _WORDS), *map(_width, head)]),
         f"p{{{_WORDS}pt}}" if wraps else side,
         rf"\shortstack[{side}]{{" + r"\\".join(rf"\strut {escape(line)}" for line in head) + "}",
-        [r"\raggedright " * wraps + _cell(cell) for cell in cells],
+        [r"\raggedright " * wraps + _prose(cell.text) + _HELD[cell.held] for cell in cells],
         [1 + int(need // _WORDS) for need in needs],
     )
 
 
 def _width(text: str) -> float:
     """No less than the text takes."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\d)e(?=-?\d)", ".10", text))
+    signed = re.sub(r"-(?=\d)", "+", text)  # A minus is as wide as a plus, and a hyphen is not.
+    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\d)e(?=\+?\d)", ".10", signed))
     shown = (each for each in letters if not unicodedata.combining(each))
     return sum(_WIDTHS.get(each, 9 if each in _ESCAPES else 50) for each in shown)
 
 
-def _cell(cell: Cell) -> str:
-    if number := re.fullmatch(r"(-?[0-9.]{1,20})(?:e(-?[0-9]{1,3}))?", cell.text):
-        power = rf"{{\cdot}}10^{{{number[2]}}}" if number[2] else ""
-        return f"${number[1]}{power}${_HELD[cell.held]}"
-    return _prose(cell.text[:_LONGEST]) + _HELD[cell.held]
-
-
 def _prose(text: str) -> str:
-    """Text that can break anywhere in a word too long for a column, as a scheme's name can be."""
-    words = unicodedata.normalize("NFC", text).split()
-    return " ".join(
-        escape(word) if _width(word) <= _WORDS else r"\penalty50{}".join(map(escape, word))
-        for word in words
-    )
+    return " ".join(map(_word, unicodedata.normalize("NFC", text).split()))
+
+
+def _word(word: str) -> str:
+    if number := re.fullmatch(r"(-?\d[\d.]{0,15}?)(?:e(-?\d{1,3}))?([.,]?)", word, re.ASCII):
+        power = rf"{{\cdot}}10^{{{number[2]}}}" if number[2] else ""
+        return f"${number[1]}{power}${number[3]}"
+    # A word too long for a column, as a scheme's name can be, may break anywhere.
+    return escape(word) if _width(word) <= _WORDS else r"\penalty50{}".join(map(escape, word))

@@ -18,17 +18,20 @@ from opframe.core.problem import Problem
 from opframe.errors import DivergenceError, OpframeError, require, unknown
 from opframe.marching.solving import settings_for, solve
 from opframe.parameters import parameters_of, values_of
-from opframe.registry import create, describe, find, parse
+from opframe.registry import KINDS, create, describe, find, parse
 from opframe.results.solution import Solution, error_norms
+from opframe.studies.baselines import solve_ivp
 from opframe.studies.pickling import unpack
-from opframe.studies.settings import SCHEMES, SETTINGS
+from opframe.studies.settings import NEWER, SCHEMES, SETTINGS
 
 Json = dict[str, Any]
 
 _SHORT = 2.0  # Seconds. Beside a longer solve, first imports are too small to repeat it for.
+_FINER = {"dt": 4, "rtol": 100, "atol": 100}
 _FROM_SUMMARY = (
     *("max_error", "l2_error", "steps", "mean_iterations", "most_iterations"),
     *("unconverged_steps", "minimum", "norm_growth"),
+    *("rejected_steps", "evaluations", "assemblies", "factorisations"),
 )
 
 
@@ -61,17 +64,18 @@ class Clock(event.Listener):  # type: ignore[misc]
 def resolve(settings: Json) -> Json:
     """The full configuration of a run, and which of the given settings only repeat a default."""
     problem, options, arguments = _build(settings)
-    with _blame("nodes"):
+    with _blame("nodes", {key: key for key in options}):
         full = settings_for(problem, options)
+    if isinstance(full.stepper, solve_ivp) and not full.rtol:
+        raise Mistake("stepper", "solve_ivp chooses its own steps, so give it an rtol above 0")
     cls: type = type(problem)
     known, spec = parameters_of(cls), settings["problem"]
     bare = isinstance(spec, str) and "(" not in spec
+    used = {key: _plain(getattr(full, key)) for key in SETTINGS if key != "problem"}
+    numbers = [key for key in used if SETTINGS[key].column is float and used[key] is not None]
     return {
-        "options": {
-            key: (float if each.column is float else _plain)(getattr(full, key))
-            for key, each in SETTINGS.items()
-            if key != "problem"
-        },
+        "options": used | {key: float(used[key]) for key in numbers},
+        "own": sorted(NEWER & settings.keys() - options.keys()),
         "parameters": {name: _plain(value) for name, value in values_of(problem).items()},
         "redundant": [key for key in arguments if bare and _plain(known[key][1]) == arguments[key]],
         "declared_order": _plain(getattr(full.stepper, "order", None)),
@@ -108,7 +112,7 @@ def _measure(job: Json, clock: Clock) -> Json:
     for attempt in range(job["repeats"] + 1):
         clock.signal("restart")
         compiled, modules, began = clock.compiling, len(sys.modules), _now()
-        solution = solve(problem, times=(), **options)
+        solution = _solve(problem, options)
         lost = clock.compiling - compiled
         taken, cold = _now() - began - lost, lost.any() or len(sys.modules) > modules
         if not (attempt == 0 and cold and taken[0] < _SHORT):
@@ -123,7 +127,7 @@ def _measure(job: Json, clock: Clock) -> Json:
     if job["against"] == "finer" or summary["max_error"] is None:
         errors = _against_finer(solution, options, job["refine"])
     return {
-        **{key: summary[key] for key in _FROM_SUMMARY},
+        **{key: summary.get(key) for key in _FROM_SUMMARY},
         **errors,
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
@@ -135,14 +139,21 @@ def _measure(job: Json, clock: Clock) -> Json:
     }
 
 
+def _solve(problem: Problem, options: Json) -> Solution:
+    if isinstance(baseline := options.get("stepper"), solve_ivp):
+        return baseline.solve(problem, options)
+    return solve(problem, times=(), **options)
+
+
 def _against_finer(solution: Solution, options: Json, refine: str) -> Json:
-    """Errors against the same scheme with a quarter of the step, and perhaps half the spacing."""
+    """Errors against the same scheme with finer steps, and perhaps half the spacing."""
     assert solution.problem
-    grid, finer = solution.grid, options | {"dt": solution.settings["dt"] / 4}
+    grid, used = solution.grid, solution.settings
+    finer = options | {key: used[key] / factor for key, factor in _FINER.items() if used[key]}
     if refine == "all":
         finer["nodes"] = [2 * count - 1 for count in grid.shape]
     try:
-        fine = solve(solution.problem, times=(), **finer)
+        fine = _solve(solution.problem, finer)
         truth = fine.values[-1]
         if refine == "all":
             truth = fine.interpolate(fine.times[-1], *grid.coordinates, outside="nan")
@@ -168,6 +179,10 @@ def _build(settings: Json) -> tuple[Problem, Json, Json]:
             arguments[kind][name], keys[kind][name] = value, key
         else:
             raise Mistake(key, str(unknown("key", key, [f"{k}.{name}" for k in SCHEMES])))
+    with _blame("problem"):
+        cls = _class_of(SCHEMES["problem"], options["problem"])
+        for key in NEWER & options.keys() & parameters_of(cls).keys():
+            arguments["problem"][key], keys["problem"][key] = options.pop(key), key
     problem = _create("problem", options.pop("problem"), arguments["problem"], keys["problem"])
     for kind in SCHEMES:
         if kind != "problem" and (kind in options or arguments[kind]):
@@ -180,10 +195,11 @@ def _create(kind: str, spec: Any, arguments: Json, keys: Mapping[str, str]) -> A
     """A scheme from a name, a class or an instance, with ``arguments`` laid over its own."""
     base = SCHEMES[kind]
     with _blame(kind):
-        if isinstance(spec, base) and arguments:
+        if isinstance(spec, str) and parse(spec)[0] == solve_ivp.__name__:
+            spec = f"{solve_ivp.__module__}:{spec.strip()}"
+        elif isinstance(spec, base) and arguments:
             spec, arguments = type(spec), _own_arguments(spec) | arguments
-        cls = find(base, parse(spec)[0]) if isinstance(spec, str) else spec
-        known = parameters_of(cls) if isinstance(cls, type) else arguments
+        known = parameters_of(cls := _class_of(base, spec))
     for name in arguments:
         if name not in known:
             valid = [*known, *SETTINGS] if keys[name] == name else known
@@ -191,6 +207,13 @@ def _create(kind: str, spec: Any, arguments: Json, keys: Mapping[str, str]) -> A
             raise Mistake(keys[name], str(unknown(f"key for {owner}", name, valid)))
     with _blame(kind, keys):
         return create(base, spec, arguments)
+
+
+def _class_of(base: type, spec: Any) -> type:
+    if isinstance(spec, str):
+        return find(base, parse(spec)[0])
+    require(isinstance(spec, type | base), f"{spec!r} is not a {KINDS[base]}")
+    return spec if isinstance(spec, type) else type(spec)
 
 
 def _own_arguments(instance: object) -> Json:

@@ -11,7 +11,7 @@ from opframe.errors import InputError
 from opframe.loading import FILE_MODULE
 from opframe.registry import parse
 from opframe.studies.sandbox import Json, Sandbox
-from opframe.studies.settings import SCHEMES, SETTINGS
+from opframe.studies.settings import RESOLUTION, SCHEMES, SETTINGS
 from opframe.studies.sources import Sources, digest
 from opframe.studies.study import Case, Study, at
 
@@ -77,7 +77,10 @@ class Plan:
             return self._sources.portable(value)
 
     def _row(self, case: Case, settings: Json, answer: Json) -> Json:
-        given, options = case.settings, answer["options"]
+        options, own = answer["options"], answer["own"]
+        given = {f"problem.{k}" if k in own else k: value for k, value in case.settings.items()}
+        # A parameter that is named like a resolution has had no share in the label.
+        unsaid = [f"{key}={case.settings[key]}" for key in own if key in RESOLUTION]
         refine = case.refine if case.against == "finer" or not answer["has_reference"] else "all"
         job = {"against": case.against, "refine": refine, "repeats": self._study.repeats}
         # Defaults are filled in, so that a run is the same run whether or not it spells them out.
@@ -89,7 +92,7 @@ class Plan:
         schemes = {kind: _spelled(kind, given, options) for kind in SCHEMES if kind in options}
         return {
             "experiment": case.experiment,
-            "scheme": case.scheme,
+            "scheme": ", ".join([case.scheme, *unsaid]),
             "key": key,
             "problem": str(given["problem"]),
             **options | schemes,

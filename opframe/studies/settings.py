@@ -70,11 +70,17 @@ def parameter(value: Any) -> Any:
 SCHEMES = {kind: base for base, kind in KINDS.items()}
 """The settings that name a class, with the base of each."""
 SETTINGS = {
-    **dict.fromkeys(SCHEMES, Setting(_scheme, str)),
+    **dict.fromkeys(("problem", "stepper", "splitting"), Setting(_scheme, str)),
     "nodes": Setting(_nodes, str, "space"),
     "dt": Setting(_positive, float, "time"),
     "until": Setting(number, float),
     "tolerance": Setting(_not_negative, float),
     "max_iterations": Setting(count, "Int64"),
+    "rtol": Setting(parameter, float, "time"),
+    "atol": Setting(parameter, float, "time"),
+    "obstacle": Setting(parameter, str),
 }
+NEWER = {"rtol", "atol", "obstacle"}
+"""These meant a problem's parameter in version 1 of the file, and still do if it has one so named.
+So only a worker, which knows the problem, can check them."""
 RESOLUTION = {name: each.refines for name, each in SETTINGS.items() if each.refines}

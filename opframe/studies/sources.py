@@ -8,6 +8,7 @@ machine needs no copy of the files. What has no file, as in a notebook, is pickl
 import ast
 import hashlib
 import importlib.util
+import os
 import re
 import site
 import sys
@@ -25,7 +26,7 @@ from typing import Any, NamedTuple
 
 from opframe.compiled.cache import EDITION
 from opframe.errors import InputError, require
-from opframe.loading import module_name
+from opframe.loading import FILE_MODULE, loading, module_name
 from opframe.registry import KINDS, parse
 from opframe.studies.document import Given
 from opframe.studies.pickling import pack
@@ -101,11 +102,10 @@ class Sources:
                 queue += found
             for name in reached - self.modules.keys() - self.packages.keys():
                 self.packages[name] = package_digest(name)
-            own = (self.modules[name] for name in reached & self.modules.keys())
-            self._digests[roots] = digest(
-                sorted((Path(source.path).name, source.text) for source in own),
-                sorted(self.packages[name] for name in reached - self.modules.keys()),
-            )
+            # A file's module is named after its whole path, which must be free to move.
+            code = {**self.packages, **{name: each.text for name, each in self.modules.items()}}
+            named = ((name.partition(FILE_MODULE)[0], code[name]) for name in reached)
+            self._digests[roots] = digest(sorted(named))
         return digest([each.identity for each in packed], self._digests[roots])
 
     def _pack(self, value: Any) -> _Packed:
@@ -163,8 +163,9 @@ class Sources:
         )
         if not where.endswith(".py"):
             return name, self._import(where, self.folder, named=True)
-        path = (self.folder / Path(where).expanduser()).resolve()
-        require(path.is_file(), f"there is no file {path}")
+        with loading(where):
+            path = (self.folder / Path(where).expanduser()).resolve()
+        require(os.path.isfile(path), f"there is no file {path}")
         module = module_name(path)
         self._add(module, str(path), None, path.parent)
         return f"{module}:{attribute}", {module}

@@ -15,7 +15,7 @@ from opframe.files import PathLike, atomic_write
 
 Json = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "opframe-study.json"
 REPORTS = ("results.csv", "table.tex", "report.html")
 

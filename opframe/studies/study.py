@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from opframe.errors import InputError, require, unknown
 from opframe.studies.document import Document, Given
-from opframe.studies.settings import RESOLUTION, SCHEMES, SETTINGS, count, parameter
+from opframe.studies.settings import NEWER, RESOLUTION, SCHEMES, SETTINGS, count, parameter
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SHARED = ("title", "description", "against", "baseline", "cross", "vary")
 _STUDY = (*_SHARED, "version", "time_limit", "repeats", "extras", "experiment")
@@ -35,7 +35,7 @@ class Case(NamedTuple):
     places: dict[str, str]
     against: str
     refine: str
-    """What a finer run refines: ``dt``, or ``all``."""
+    """What a finer run refines: ``dt`` and the tolerances, or ``all``."""
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,8 @@ def _factors(place: str, table: Any, *, crossed: bool) -> list[list[Level]]:
 
 def _labelled(place: str, table: dict[str, Any], crossed: bool) -> Level:
     settings, places, _ = _level(place, {k: v for k, v in table.items() if k != "label"})
-    if settings and settings.keys() <= RESOLUTION.keys():
+    named = "label" in table and settings.keys() & NEWER  # As fixed steps beside controlled ones.
+    if settings and settings.keys() <= RESOLUTION.keys() and not named:
         return Level(settings, places)  # The same scheme at another resolution.
     words = [
         str(value) if crossed and key in SCHEMES else f"{key}={value}"
@@ -190,7 +191,7 @@ def _level(place: str, table: Any) -> Level:
 
 
 def _setting(place: str, key: str, value: Any) -> Any:
-    if key in SETTINGS and key != "nodes":
+    if key in SETTINGS and key not in ("nodes", *NEWER):
         require(not isinstance(value, list), f"{place}: a list of values goes in [cross] or [vary]")
     return _read(place, SETTINGS[key].read if key in SETTINGS else parameter, value)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from opframe.arrays import Array
 from opframe.errors import InputError
 from opframe.spreadsheets import defuse
-from opframe.studies.settings import SETTINGS
+from opframe.studies.settings import RESOLUTION, SETTINGS
 from opframe.studies.store import FORMAT_VERSION, Json, Store
 
 Direction = Literal["space", "time"]
@@ -24,7 +24,8 @@ _COLUMNS: dict[str, Any] = {
     "against": str,
     **dict.fromkeys(("order_in_space", "order_in_time", "declared_order"), float),
     **dict.fromkeys(("seconds", "cpu_seconds", "compile_seconds"), float),
-    "steps": "Int64",
+    **dict.fromkeys(("steps", "rejected_steps"), "Int64"),
+    **dict.fromkeys(("evaluations", "assemblies", "factorisations"), "Int64"),
     "mean_iterations": float,
     **dict.fromkeys(("most_iterations", "unconverged_steps"), "Int64"),
     **dict.fromkeys(("minimum", "norm_growth"), float),
@@ -74,18 +75,32 @@ def _table(rows: list[Json]) -> pd.DataFrame:
 def refinements(table: pd.DataFrame, direction: Direction) -> Iterator[pd.DataFrame]:
     """Each set of runs that differ only in their grids, or only in their steps.
 
-    Where a scheme's step changes with its grid, they form one refinement in space.
+    Where a scheme's step changes with its grid, they form one refinement in space. Steps that
+    follow a tolerance are uneven, and show no order in time.
     """
-    moving, fixed = ("nodes", "dt") if direction == "space" else ("dt", "nodes")
-    scheme = ["experiment", "scheme"]
-    separate = table.groupby([*scheme, fixed])[moving].transform("nunique") > 1
-    for _, runs in table[separate].groupby([*scheme, fixed], sort=False):
+    table = table[~controlled(table)] if direction == "time" else table
+    scheme = table.groupby(["experiment", "scheme"], sort=False).ngroup()
+    moving = _resolutions(table, direction)
+    fixed = _resolutions(table, "time" if direction == "space" else "space")
+    separate = moving.groupby([scheme, fixed]).transform("nunique") > 1
+    for _, runs in table[separate].groupby([scheme, fixed], sort=False):
         yield runs
     if direction == "space":
-        linked = ~separate.groupby([table[key] for key in scheme]).transform("any")
-        linked &= table.groupby(scheme)["nodes"].transform("nunique") > 1
+        linked = ~separate.groupby(scheme).transform("any")
+        linked &= moving.groupby(scheme).transform("nunique") > 1
         for _, runs in table[linked].groupby(scheme, sort=False):
             yield runs
+
+
+def controlled(runs: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether each run's steps follow a tolerance."""
+    return (runs[["rtol", "atol"]] > 0).any(axis=1)
+
+
+def _resolutions(table: pd.DataFrame, direction: Direction) -> "pd.Series[int]":
+    """A number for each run, which is the same for those with one grid, or one choice of steps."""
+    settings = [name for name, refined in RESOLUTION.items() if refined == direction]
+    return table.groupby(settings, dropna=False).ngroup()
 
 
 def fineness(runs: pd.DataFrame, direction: Direction) -> Array:

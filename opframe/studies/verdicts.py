@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from opframe.studies.sections import Cell, Table, number
-from opframe.studies.table import DIRECTIONS, Direction, refinements
+from opframe.studies.table import DIRECTIONS, Direction, controlled, refinements
 
 MOST_ROWS = 500
 _ORDER_SLACK = 0.25
@@ -18,6 +18,8 @@ KEY = {
     "Max error": "At the last time.",
     "L² error": "Relative, and over the nodes.",
     "Seconds": "A whole solve on one thread, with no compilation.",
+    "Evaluations": "Of the right-hand side, or of a part of it.",
+    "Factorisations": "Of a matrix to solve with, whether of the whole or of a part.",
     "Order": "The p in max error ∝ hᵖ, by least squares. It is negative if refining does harm. "
     "“1.98 of 2” sets it beside the order that the stepper declares.",
     "Picard converged": "Every step met the tolerance. The number is iterations per step.",
@@ -31,9 +33,11 @@ KEY = {
 
 def representatives(runs: pd.DataFrame) -> pd.DataFrame:
     """Each scheme's run at the resolution that most schemes share, the finest on a tie."""
-    resolutions = list(zip(runs["nodes"], runs["dt"], strict=True))
+    resolutions = list(zip(runs["nodes"], _coarseness(runs), strict=True))
     shared = Counter(resolutions)
-    ranks = [(shared[nodes, dt], _size(nodes), -dt) for nodes, dt in resolutions]
+    ranks = [
+        (shared[nodes, steps], _size(nodes), [-x for x in steps]) for nodes, steps in resolutions
+    ]
     best = runs.iloc[sorted(range(len(runs)), key=ranks.__getitem__, reverse=True)]
     return best.drop_duplicates("scheme").set_index("scheme").reindex(runs["scheme"].unique())
 
@@ -41,8 +45,9 @@ def representatives(runs: pd.DataFrame) -> pd.DataFrame:
 def main_refinements(runs: pd.DataFrame, direction: Direction) -> dict[str, pd.DataFrame]:
     """Each scheme's longest refinement; on a tie, the one that is finest in the other direction."""
 
-    def rank(series: pd.DataFrame) -> tuple[int, int, float]:
-        return series["max_error"].count(), _size(series["nodes"].iloc[0]), -series["dt"].min()
+    def rank(series: pd.DataFrame) -> tuple[int, int, list[float]]:
+        finest = [-each for each in min(_coarseness(series))]
+        return series["max_error"].count(), _size(series["nodes"].iloc[0]), finest
 
     runs = runs[runs["scheme"].isin(runs["scheme"].unique()[:MOST_ROWS])]
     found = {s["scheme"].iloc[0]: s for s in sorted(refinements(runs, direction), key=rank)}
@@ -55,6 +60,7 @@ def what_held(runs: pd.DataFrame) -> tuple[Table, str]:
     series = {each: main_refinements(runs, each) for each in DIRECTIONS}
     resolutions = {scheme: _resolution(run) for scheme, run in shown.iterrows()}
     alike = len(set(resolutions.values())) == 1
+    counts = ("evaluations", "factorisations") if controlled(runs).any() else ()
     rows = []
     for scheme, own in runs.groupby("scheme", sort=False):
         run, done = shown.loc[str(scheme)], own[own["status"] == "ok"]
@@ -70,6 +76,8 @@ def what_held(runs: pd.DataFrame) -> tuple[Table, str]:
             "L² error": Cell(number(run["l2_error"], ".2e")),
             "Seconds": Cell(number(run["seconds"], ".3g")),
         }
+        for count in counts:
+            row[count.capitalize()] = Cell(number(run[count]))
         for direction, found in series.items():
             if found:
                 row[f"Order in {direction}"] = _order(found.get(str(scheme)), direction)
@@ -106,11 +114,15 @@ def every_run(runs: pd.DataFrame) -> Table:
         "Scheme": ("scheme", ""),
         "Nodes": ("nodes", ""),
         "dt": ("dt", "g"),
+        **({"rtol": ("rtol", "g")} if controlled(runs).any() else {}),
         "Status": ("status", ""),
         "Max error": ("max_error", ".2e"),
         "L² error": ("l2_error", ".2e"),
         "Seconds": ("seconds", ".3g"),
         "Compiling": ("compile_seconds", ".2f"),
+        "Steps": ("steps", ""),
+        "Evaluations": ("evaluations", ""),
+        "Factorisations": ("factorisations", ""),
         "Iterations": ("mean_iterations", ".2f"),
         "Warnings": ("warnings", ""),
     }
@@ -147,7 +159,13 @@ def _order(series: pd.DataFrame | None, direction: Direction) -> Cell:
 
 
 def _resolution(run: Any) -> str:
-    return f"{run['nodes'].replace('x', '×')} nodes, dt = {run['dt']:g}"
+    chosen = [key for key in ("rtol", "atol") if run[key] > 0] or ["dt"]
+    steps = ", ".join(f"{key} = {number(run[key], 'g')}" for key in chosen)
+    return f"{run['nodes'].replace('x', '×')} nodes, {steps}"
+
+
+def _coarseness(runs: pd.DataFrame) -> list[tuple[float, ...]]:
+    return list(runs[["rtol", "atol", "dt"]].fillna(0).itertuples(index=False))
 
 
 def _size(nodes: str) -> int:

@@ -43,6 +43,7 @@ ODD += [
     ":",
     "[1]",
 ]
+ODD += ["\0.py:A", "~no-such-user/a.py:A", "a" * 300 + ".py:A", "a" * 300 + ":A", "no.such:A"]
 
 plain = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from([*ODD, *CLASSES]),
@@ -134,6 +135,13 @@ def test_a_study_with_a_wrong_value(content):
 def test_a_study_file_with_wrong_bytes(scratch, data):
     (scratch / "study.toml").write_bytes(data)
     check_study(scratch / "study.toml")
+
+
+@pytest.mark.parametrize("odd", ODD, ids=lambda odd: ascii(odd[:12]))
+def test_a_study_with_an_odd_name_anywhere(odd):
+    check_study(odd)
+    for key in *SETTINGS, "width", "stepper.theta", odd:
+        check_study({"baseline": {"problem": "heat", key: odd}})
 
 
 @pytest.mark.parametrize(

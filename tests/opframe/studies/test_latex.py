@@ -45,7 +45,7 @@ def experiments(results):
 
 def test_the_tables_carry_their_notes_and_fit(tmp_path):
     text = latex.tables(list(experiments(opframe.load_results(SAMPLE))), verdicts.KEY)
-    assert "81 nodes, dt = 0.0025" in text
+    assert "$81$ nodes, dt = $0.0025$." in text
     assert "did not hold" in text
     assert "iterations per step" in text
     assert "U+" not in text
@@ -62,6 +62,7 @@ def test_any_names_and_any_size_of_table_fit(tmp_path):
         results,
         pd.DataFrame(dict.fromkeys(NAMES[:4], NAMES * 12)),
         pd.DataFrame({"n": range(200)}),
+        pd.DataFrame([[-0.125, -1.5e-3] * 20]),
         pd.DataFrame({NAMES[4]: [1], "": [10**400]}),
         pd.DataFrame(),
     ]
@@ -76,7 +77,9 @@ def test_every_character_compiles_and_is_no_wider_than_it_is_taken_to_be(tmp_pat
         rf"\hbox to {4 * latex._width(each) + 0.1:.2f}pt{{{latex.escape(each) * 4}\hfil}}"
         for each in characters
     )
-    compiled("\n".join([r"\footnotesize", *checks]), tmp_path)
+    numbers = "-0.123", "1.5e-3", "-1.00e-100", "2e7", "12345678"
+    more = (rf"\hbox to {latex._width(x) + 0.1:.2f}pt{{{latex._word(x)}\hfil}}" for x in numbers)
+    compiled("\n".join([r"\footnotesize", *checks, *more]), tmp_path)
 
 
 @pytest.mark.parametrize(

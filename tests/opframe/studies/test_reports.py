@@ -59,6 +59,13 @@ def test_the_stored_sample_opens():
     assert list(written["max_error"]) == pytest.approx(list(results["max_error"]), nan_ok=True)
 
 
+@pytest.mark.parametrize("folder", [SAMPLE, SAMPLE.with_name("study-results-2")], ids=["1", "2"])
+def test_each_stored_version_gives_the_table_that_it_was_written_with(folder):
+    read = pd.read_csv(io.BytesIO(as_csv(opframe.load_results(folder))))
+    written = pd.read_csv(folder / "results.csv").drop(columns="format_version")
+    pd.testing.assert_frame_equal(read[written.columns], written)
+
+
 def test_an_error_that_grows_has_a_negative_order_and_a_cross(store):
     coarse, fine = (store.result(row["key"]) for row in store.manifest()["rows"][:2])
     store.keep(fine["configuration"]["key"], fine | {"max_error": 8 * coarse["max_error"]})
@@ -84,7 +91,7 @@ def test_the_table_says_what_held():
 
 def test_convergence_is_drawn_with_reference_slopes():
     drawn = {name: figure for name, _, figure in figures.draw(opframe.load_results(SAMPLE)[4:])}
-    assert list(drawn) == ["time", "work"]
+    assert list(drawn) == ["time", "work"]  # Version 1 stored no counts of work.
     [axes] = drawn["time"].axes
     for order, line in zip((1, 2), axes.lines[-2:], strict=True):
         (x0, y0), (x1, y1) = line.get_xydata()
@@ -95,8 +102,8 @@ def test_a_damaged_run_counts_as_pending_and_a_newer_format_is_refused(store):
     manifest = store.manifest()
     (store.folder / "runs" / f"{manifest['rows'][0]['key']}.json").write_text('{"format_ver')
     assert opframe.load_results(store.folder)["status"][0] == "pending"
-    (store.folder / MANIFEST).write_text(json.dumps(manifest | {"format_version": 2}))
-    with pytest.raises(InputError, match="format version 2, newer than 1"):
+    (store.folder / MANIFEST).write_text(json.dumps(manifest | {"format_version": 3}))
+    with pytest.raises(InputError, match="format version 3, newer than 2"):
         opframe.load_results(store.folder)
     with pytest.raises(InputError, match="holds no study"):
         opframe.load_results(store.folder.parent)

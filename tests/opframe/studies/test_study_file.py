@@ -65,6 +65,19 @@ def test_the_stored_sample_keeps_its_meaning():
     assert (found[-1].against, found[-1].refine) == ("finer", "dt")
 
 
+def test_the_stored_sample_of_version_2_keeps_its_meaning():
+    found = cases(SAMPLE.with_name("study-2.toml"))
+    assert [(case.scheme, case.settings["rtol"], case.refine) for case in found] == [
+        (scheme, rtol, "dt") for scheme in ("tr-bdf2", "solve_ivp(BDF)") for rtol in (1e-3, 1e-5)
+    ]
+    options = measuring.resolve(found[-1].settings)["options"]
+    assert (options["rtol"], options["atol"], options["obstacle"]) == (
+        1e-5,
+        1e-9,
+        "ikonen-toivanen",
+    )
+
+
 @pytest.mark.parametrize(
     "saved",
     [
@@ -89,7 +102,7 @@ def test_marks_line_ends_and_an_absent_version_change_nothing(tmp_path, saved):
         ("[experiment]", "double brackets"),
         ("problem = 'heat'", r"problem: this goes in \[baseline\]"),
         ("", "baseline.problem: name one"),
-        ("version = 2", "version 2 is newer than 1"),
+        ("version = 3", "version 3 is newer than 2"),
         ("against = 'fine'", "did you mean 'finer'"),
         ("time_limit = 0", "time_limit: expected a positive number"),
         ("title = ", "not valid TOML.*line 1|not valid TOML.*end of document"),

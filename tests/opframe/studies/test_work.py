@@ -1,0 +1,192 @@
+"""Sweeps of the tolerance, counts of work, and SciPy's integrators as baselines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+import scipy.integrate
+
+import opframe
+from opframe import (
+    Axis,
+    ConstantOperator,
+    Dirichlet,
+    DivergenceError,
+    Equation,
+    Grid,
+    InputError,
+    Neumann,
+    Problem,
+    Settings,
+    second_difference,
+)
+from opframe.studies import figures, measuring, verdicts
+from opframe.studies.baselines import solve_ivp
+
+METHODS = ["RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"]
+
+
+@dataclass(frozen=True)
+class Swinging(Problem):
+    """u = (1 + x²)(2 + sin 20t) solves u_t = u_xx/50 − u² + source, with no error in space."""
+
+    defaults = Settings(nodes=(11,), dt=0.01, until=1.0)
+
+    def reference(self, grid, t):
+        return self.exact(t, *grid.coordinates)
+
+    def exact(self, t, x):
+        return (1 + x**2) * (2 + np.sin(20 * t))
+
+    def discretise(self, nodes, until):
+        def source(t, x):
+            rate = (1 + x**2) * 20 * np.cos(20 * t)
+            return rate - self.exact(t, 0) / 25 + self.exact(t, x) ** 2
+
+        grid = Grid(Axis.uniform(0, 1, nodes[0]))
+        return Equation(
+            ConstantOperator(grid, {"x": second_difference(grid, 0) / 50}),
+            self.reference(grid, 0),
+            [Dirichlet(self.exact), Neumann(lambda t: 2 * self.exact(t, 0), axis=0, end="high")],
+            source=source,
+            reaction=lambda t, u: -(u**2),
+            first_dt=1e-4,
+        )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_baseline_follows_its_tolerance_with_edges_that_swing(method):
+    coarse, fine = (
+        solve_ivp(method).solve(Swinging(), {"rtol": rtol}).summary() for rtol in (1e-4, 1e-8)
+    )
+    assert fine["max_error"] < min(2e-6, coarse["max_error"] / 100)
+    assert fine["evaluations"] > fine["steps"] > coarse["steps"] > 1
+    assert fine["minimum"] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["RK45", "BDF"])
+def test_a_baseline_does_what_scipy_does_when_called_by_hand(method):
+    @dataclass(frozen=True)
+    class Rod(Problem):
+        defaults = Settings(nodes=(41,), until=0.1)
+
+        def discretise(self, nodes, until):
+            grid = Grid(Axis.uniform(0, 1, 41))
+            operator = ConstantOperator(grid, {"x": second_difference(grid, 0)})
+            return Equation(operator, lambda x: np.minimum(x, 1 - x), Dirichlet(0.0))
+
+    matrix = 1600 * (np.eye(39, k=1) + np.eye(39, k=-1) - 2 * np.eye(39))
+    x = np.linspace(0, 1, 41)[1:-1]
+    options = {"rtol": 1e-5, "atol": 1e-8}
+    sparsity = {"jac_sparsity": matrix != 0} if method == "BDF" else {}
+    theirs = scipy.integrate.solve_ivp(
+        lambda t, u: matrix @ u, (0, 0.1), np.minimum(x, 1 - x), method, **options, **sparsity
+    )
+    ours = solve_ivp(method).solve(Rod(), options | {"dt": 1.0})
+    summary = ours.summary()
+    assert ours.values[-1][1:-1] == pytest.approx(theirs.y[:, -1], abs=1e-6)
+    assert summary["steps"] == pytest.approx(len(theirs.t) - 1, abs=2)
+    assert summary["factorisations"] == theirs.nlu
+    # SciPy leaves out the evaluations for a Jacobian: three, and not 39, given the sparsity.
+    assert summary["evaluations"] == pytest.approx(theirs.nfev + 4 * theirs.njev, abs=12)
+
+
+def test_a_baseline_refuses_what_it_cannot_solve():
+    @dataclass(frozen=True)
+    class Growing(Problem):
+        floor: float | None = None
+        defaults = Settings(nodes=(2,), until=2.0, rtol=1e-3)
+
+        def discretise(self, nodes, until):
+            grid = Grid([0.0, 1.0])
+            operator = ConstantOperator(grid, {"none": opframe.Term(grid, {(0,): 0.0})})
+            return Equation(operator, 1.0, reaction=lambda t, u: u**2, obstacle=self.floor)
+
+    with pytest.raises(DivergenceError, match=r"SciPy stopped at t = (0\.99|1\.0)"):
+        solve_ivp().solve(Growing(), {})
+    with pytest.raises(InputError, match="takes no obstacle"):
+        solve_ivp().solve(Growing(floor=0.0), {})
+
+
+@pytest.mark.parametrize(
+    ("settings", "key", "message"),
+    [
+        ({"stepper": "solve_ivp(BDF)"}, "stepper", "give it an rtol"),
+        ({"stepper": "solve_ivp(BFD)", "rtol": 0.1}, "stepper", "did you mean 'BDF'"),
+        ({"rtol": -1}, "rtol", "rtol must be a number"),
+        ({"atol": "tight"}, "atol", "atol must be a number"),
+        ({"obstacle": "ikonen"}, "obstacle", "did you mean 'ikonen-toivanen'"),
+        ({"obstacle": 0.2}, "obstacle", "0.2 is not"),
+    ],
+)
+def test_a_mistake_in_the_newer_settings_is_laid_at_its_key(settings, key, message):
+    with pytest.raises(measuring.Mistake, match=message) as raised:
+        measuring.resolve({"problem": "heat"} | settings)
+    assert raised.value.args[0] == key
+
+
+def test_a_sweep_of_rtol_draws_precision_against_each_kind_of_work(tmp_path, no_report):
+    tolerances = [1e-3, 1e-4, 1e-5]
+    study = {
+        "against": "finer",
+        "baseline": {"problem": "heat", "dimensions": 1, "nodes": 41},
+        "cross": {"stepper": ["tr-bdf2", "solve_ivp(BDF)", "solve_ivp"], "rtol": tolerances},
+    }
+    results = opframe.ablate(study, tmp_path, workers=1)
+    assert list(results["reason"]) == [""] * 9
+    assert list(results["rtol"]) == tolerances * 3
+    assert list(results["stepper"][::3]) == ["tr-bdf2", "solve_ivp(method=BDF)", "solve_ivp"]
+    direct = opframe.solve("heat(dimensions=1)", nodes=41, stepper="tr-bdf2", rtol=1e-4).summary()
+    for count in "steps", "rejected_steps", "evaluations", "factorisations":
+        assert results[count][1] == direct[count]
+    assert results["max_error"][:3].is_monotonic_decreasing
+    assert results["order_in_time"].isna().all()
+
+    drawn = {name: figure.axes[0] for name, _, figure in figures.draw(results)}
+    assert list(drawn) == ["work", "evaluations", "factorisations"]
+    assert list(drawn["evaluations"].lines[0].get_xdata()) == list(results["evaluations"][:3])
+    assert len(drawn["factorisations"].get_legend_handles_labels()[1]) == 2  # RK45 has none.
+    table, note = verdicts.what_held(results)
+    assert "41 nodes, rtol = 1e-5" in note
+    assert table.rows[0][table.header.index("Evaluations")].text == str(results["evaluations"][2])
+
+
+def test_the_obstacles_method_and_the_kind_of_steps_are_factors(tmp_path, no_report):
+    class Ignored(opframe.ObstacleMethod):
+        def constrain(self, trial, floor, force):
+            return trial.step(), 0 * force
+
+    class Floored(Swinging):
+        def discretise(self, nodes, until):
+            grid = Grid([0.0, 1.0])
+            operator = ConstantOperator(grid, {"decay": opframe.Term(grid, {(0,): -1.0})})
+            return Equation(operator, 1.0, obstacle=0.5)
+
+    steps = [{"label": "fixed", "rtol": 0}, {"label": "controlled", "rtol": 1e-4}]
+    study = {
+        "baseline": {"problem": Floored},
+        "cross": {"obstacle": ["ikonen-toivanen", Ignored], "control": steps},
+    }
+    results = opframe.ablate(study, tmp_path, workers=1).set_index("scheme")
+    assert results["minimum"]["ikonen-toivanen, controlled"] == 0.5
+    assert results["minimum"]["Ignored, fixed"] == pytest.approx(np.exp(-1), rel=1e-4)
+    assert results["steps"]["Ignored, controlled"] < results["steps"]["Ignored, fixed"] == 100
+
+
+def test_a_problems_own_parameters_keep_the_names_that_settings_took_later(tmp_path, no_report):
+    @dataclass(frozen=True)
+    class Older(Problem):
+        obstacle: float = 0.0
+        rtol: float = 0.0
+        defaults = Settings(nodes=(2,))
+
+        def discretise(self, nodes, until):
+            grid = Grid([0.0, 1.0])
+            operator = ConstantOperator(grid, {"decay": opframe.Term(grid, {(0,): -9.0})})
+            return Equation(operator, 9.0, obstacle=self.obstacle + self.rtol)
+
+    study = {"version": 1, "baseline": {"problem": Older, "obstacle": 1}, "cross": {"rtol": [2, 3]}}
+    results = opframe.ablate(study, tmp_path, workers=1)
+    assert list(results["minimum"]) == [3, 4]
+    assert (list(results["problem.rtol"]), results["scheme"].nunique()) == ([2, 3], 2)
+    assert results["rtol"].isna().all()
