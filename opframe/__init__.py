@@ -5,7 +5,7 @@ import typing as _typing
 from opframe.lazy import exports as _exports
 
 if _typing.TYPE_CHECKING:
-    from opframe.arrays import Vector
+    from opframe.arrays import Array, Indices, Mask, Vector
     from opframe.core.obstacle import ObstacleMethod, Trial
     from opframe.core.operator import ConstantOperator, Operator
     from opframe.core.problem import Equation, Problem, Settings
@@ -20,9 +20,11 @@ if _typing.TYPE_CHECKING:
         OpframeError,
         SchemeWarning,
         StabilityWarning,
+        require,
     )
     from opframe.marching.recording import Step
     from opframe.marching.solving import march, solve
+    from opframe.results.queries import Outside
     from opframe.results.solution import Solution
     from opframe.results.storage import load
     from opframe.space.differences import (
@@ -31,8 +33,10 @@ if _typing.TYPE_CHECKING:
         second_difference,
         upwind_difference,
     )
-    from opframe.space.edges import Dirichlet, Neumann
+    from opframe.space.edges import Dirichlet, Neumann, Robin
+    from opframe.space.fluxes import flux_difference
     from opframe.space.grid import Axis, Grid
+    from opframe.space.jumps import Jumps
     from opframe.space.metzler import MetzlerReport
     from opframe.space.term import Term
     from opframe.studies.api import ablate, load_results
@@ -40,7 +44,7 @@ else:
     __getattr__, __dir__ = _exports(
         __name__,
         {
-            "arrays": "Vector",
+            "arrays": "Array Indices Mask Vector",
             "core.obstacle": "ObstacleMethod Trial",
             "core.operator": "ConstantOperator Operator",
             "core.problem": "Equation Problem Settings",
@@ -48,14 +52,17 @@ else:
             "core.stepper": "TimeStepper",
             "core.system": "System",
             "errors": "DivergenceError InputError MetzlerError MetzlerWarning "
-            "OpframeError SchemeWarning StabilityWarning",
+            "OpframeError SchemeWarning StabilityWarning require",
             "marching.recording": "Step",
             "marching.solving": "march solve",
             "results.solution": "Solution",
             "results.storage": "load",
             "space.differences": "first_difference mixed_difference "
             "second_difference upwind_difference",
-            "space.edges": "Dirichlet Neumann",
+            "space.edges": "Dirichlet Neumann Robin",
+            "space.fluxes": "flux_difference",
+            "space.jumps": "Jumps",
+            "results.queries": "Outside",
             "space.grid": "Axis Grid",
             "space.metzler": "MetzlerReport",
             "space.term": "Term",
@@ -66,13 +73,17 @@ else:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Array",
     "Axis",
     "ConstantOperator",
     "Dirichlet",
     "DivergenceError",
     "Equation",
     "Grid",
+    "Indices",
     "InputError",
+    "Jumps",
+    "Mask",
     "MetzlerError",
     "MetzlerReport",
     "MetzlerWarning",
@@ -80,7 +91,9 @@ __all__ = [
     "ObstacleMethod",
     "Operator",
     "OpframeError",
+    "Outside",
     "Problem",
+    "Robin",
     "SchemeWarning",
     "Settings",
     "Solution",
@@ -94,10 +107,12 @@ __all__ = [
     "Vector",
     "ablate",
     "first_difference",
+    "flux_difference",
     "load",
     "load_results",
     "march",
     "mixed_difference",
+    "require",
     "second_difference",
     "solve",
     "upwind_difference",

@@ -41,6 +41,6 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
 
 
 def require(condition: object, message: str) -> None:
-    """Raise an `InputError` unless ``condition`` holds."""
+    """Raise an `InputError` with ``message`` unless ``condition`` holds."""
     if not condition:
         raise InputError(message)

@@ -2,9 +2,10 @@
 
 import typing as _typing
 
-from opframe.lazy import exports as _exports
+from opframe.plugins import exports as _exports
 
 if _typing.TYPE_CHECKING:
+    from problems.fokker_planck import FokkerPlanck
     from problems.heston.problem import Heston, HestonSolution
     from problems.ladder import Ladder, LadderSolution
     from problems.model import AnisotropicDiffusion, ConvectionDiffusion, Heat
@@ -16,6 +17,7 @@ if _typing.TYPE_CHECKING:
         option_price,
     )
     from problems.pricing.status import Status
+    from problems.reactions import AllenCahn, Brusselator
     from problems.volatility.american import AmericanPut
     from problems.volatility.barrier import DownAndOut
     from problems.volatility.european.backward import Backward
@@ -31,6 +33,8 @@ else:
     __getattr__, __dir__ = _exports(
         __name__,
         {
+            "fokker_planck": "FokkerPlanck",
+            "reactions": "AllenCahn Brusselator",
             "heston.problem": "Heston HestonSolution",
             "ladder": "Ladder LadderSolution",
             "model": "AnisotropicDiffusion ConvectionDiffusion Heat",
@@ -46,11 +50,14 @@ else:
     )
 
 __all__ = [
+    "AllenCahn",
     "AmericanPut",
     "AnisotropicDiffusion",
     "Backward",
+    "Brusselator",
     "ConvectionDiffusion",
     "DownAndOut",
+    "FokkerPlanck",
     "Forward",
     "ForwardHyperbolic",
     "ForwardMoving",

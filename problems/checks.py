@@ -1,6 +1,6 @@
 """The checks of parameters that several problems share."""
 
-from opframe.errors import require
+from opframe import require
 
 FEWEST_NODES = 8
 

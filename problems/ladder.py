@@ -9,21 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe import (
+    Array,
     Axis,
     ConstantOperator,
     Dirichlet,
     Equation,
     Grid,
+    Outside,
     Problem,
     Settings,
     Solution,
     Term,
     first_difference,
+    require,
     second_difference,
 )
-from opframe.arrays import Array
-from opframe.errors import require
-from opframe.results.solution import Outside
 from problems.checks import check_rates
 from problems.pricing.api import option_price
 from problems.pricing.markets import SweepPricer

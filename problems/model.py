@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe import (
+    Array,
     Axis,
     ConstantOperator,
     Dirichlet,
@@ -26,11 +27,10 @@ from opframe import (
     Settings,
     first_difference,
     mixed_difference,
+    require,
     second_difference,
     upwind_difference,
 )
-from opframe.arrays import Array
-from opframe.errors import require
 
 _CENTRE = 0.4  # Off the middle, so that no symmetry hides an error.
 _NODES = {1: (201,), 2: (65, 65), 3: (25, 25, 25)}

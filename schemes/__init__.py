@@ -16,6 +16,7 @@ from schemes.split.hundsdorfer_verwer import HundsdorferVerwer
 from schemes.split.mixed import SchemeA, SchemeB, Spl2
 from schemes.splittings.direction import ByDirection
 from schemes.splittings.offset import ByOffset
+from schemes.splittings.reaction import ByProcess
 from schemes.splittings.whole import NoSplitting
 from schemes.unsplit.bdf2 import BDF2
 from schemes.unsplit.heun import Heun
@@ -46,6 +47,7 @@ __all__ = [
     "Adaptive",
     "ByDirection",
     "ByOffset",
+    "ByProcess",
     "ComplexSplitting",
     "CorrectedStrang",
     "CraigSneyd",

@@ -4,6 +4,7 @@ import ast
 from pathlib import Path
 
 import opframe
+import opframe.plugins
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,6 +44,14 @@ def test_schemes_use_only_what_a_stranger_could():
     used = {pair for pair in imports("schemes") if pair[0].startswith("opframe")}
     assert used
     assert used <= {("opframe", name) for name in opframe.__all__}
+
+
+def test_problems_use_only_what_a_stranger_could_apart_from_kernels():
+    public = {
+        (module.__name__, name) for module in (opframe, opframe.plugins) for name in module.__all__
+    }
+    used = {pair for pair in imports("problems") if pair[0].startswith("opframe")}
+    assert {pair for pair in used - public if not pair[0].startswith("opframe.compiled.")} == set()
 
 
 def test_problems_name_their_schemes_and_do_not_import_them():

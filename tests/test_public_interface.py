@@ -17,7 +17,14 @@ from opframe.marching.solving import Options
 
 ROOT = Path(__file__).parents[1]
 PINNED = ROOT / "tests/data/interface.txt"
-MODULES = ["opframe", "opframe.testing", "opframe.testing.strategies", "schemes", "problems"]
+MODULES = [
+    "opframe",
+    "opframe.plugins",
+    "opframe.testing",
+    "opframe.testing.strategies",
+    "schemes",
+    "problems",
+]
 RESULTS = ("Solution", "Step", "Report", "Result", "ImpliedVolatility")  # Not built by users.
 
 

@@ -40,6 +40,7 @@ def solve(parser: argparse.ArgumentParser) -> None:
         default="record",
         help="what a negative off-diagonal entry does (default: record)",
     )
+    add("--estimate", action="store_true", help="estimate the error, by a second solve")
     add("--out", metavar="FILE.npz", help="save the solution")
     add("--plot", metavar="FILE.png", help="draw the solution and its error")
     add("--json", action="store_true", help="print the report as JSON")
@@ -91,35 +92,35 @@ def _run(arguments: argparse.Namespace) -> None:
         solution.save(arguments.out)
     if arguments.plot:
         solution.plot(arguments.plot)
+    estimates = _estimates(solution) if arguments.estimate else {}
     if arguments.json:
-        print(json.dumps(solution.summary() | dict(solution.headlines()), indent=2, default=plain))
+        record = solution.summary() | dict(solution.headlines())
+        record |= {"estimates": estimates} if estimates else {}
+        print(json.dumps(record, indent=2, default=plain))
     else:
-        _report(solution, [path for path in (arguments.out, arguments.plot) if path])
+        _report(solution, estimates, [path for path in (arguments.out, arguments.plot) if path])
 
 
-def _report(solution: "Solution", written: list[str]) -> None:
-    summary, problem = solution.summary(), solution.problem
+def _estimates(solution: "Solution") -> dict[str, float]:
+    """The estimated error of each headline number, and the largest one in the field."""
+    import numpy as np
+
+    sizes = solution.estimate(lambda each: list(each.headlines().values()))
+    estimates = dict(zip(solution.headlines(), sizes.tolist(), strict=True))
+    return estimates | {"max norm": float(np.nanmax(solution.estimate()))}
+
+
+def _report(solution: "Solution", estimates: dict[str, float], written: list[str]) -> None:
+    summary = solution.summary()
     print(
         f"{summary['problem']}: {'x'.join(map(str, summary['nodes']))} nodes, "
         f"{summary['steps']} steps to t = {summary['until']:g}, "
         f"stepper {summary['stepper']}, splitting {summary['splitting']}"
     )
-    lines = {name: f"{value:.8g}" for name, value in solution.headlines().items()}
-    if problem and summary["max_error"] is not None:
-        relative = "" if summary["l2_error"] is None else f"relative L2 {summary['l2_error']:.2e}, "
-        against = f"in {problem.quantity} against {problem.reference_name}"
-        lines["Error"] = f"max {summary['max_error']:.2e}, {relative}{against}"
-    capped = summary["unconverged_steps"]
-    lines["Picard"] = (
-        f"{summary['mean_iterations']:.2f} iterations a step, at most {summary['most_iterations']}"
-        + (f"; {capped} steps stopped at the cap" if capped else "")
-    )
-    lines["Work"] = (
-        f"{summary['steps']} steps accepted and {summary['rejected_steps']} rejected, "
-        f"{summary['evaluations']} evaluations, {summary['factorisations']} factorisations"
-    )
-    lines["Metzler"] = str(solution.metzler)
-    lines["Time"] = f"{solution.seconds:.3g} s"
+    lines = solution._facts()
+    if estimates:
+        each = (f"{size:.2e} in {name}" for name, size in estimates.items())
+        lines["Estimated error"] = ", ".join(each)
     if written:
         lines["Wrote"] = ", ".join(written)
     width = max(map(len, lines))

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64
 
-from opframe.arrays import Mask, Vector
+from opframe.arrays import Indices, Mask, Vector
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
 from opframe.compiled.vectors import any_nonzero, empty
@@ -48,6 +48,13 @@ def mean_on(rows: Mask, first: Vector, second: Vector) -> Vector | None:
     out = empty(rows.size)
     in_chunks(_mean_on, rows.size, rows, first, second, out, grain=GRAIN)
     return out if any_nonzero(out) else None
+
+
+@kernel
+def add_entries(rows: Indices, columns: Indices, values: Vector, u: Vector, out: Vector) -> None:
+    """Add to ``out`` the product with u of a few entries that lie on no diagonal."""
+    for k in range(rows.size):
+        out[rows[k]] += values[k] * u[columns[k]]
 
 
 @kernel

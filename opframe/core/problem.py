@@ -1,8 +1,9 @@
 """What is to be solved: a problem with parameters, and its equation on one grid."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from opframe.space.grid import Grid
 
 @dataclass(frozen=True)
 class Equation:
-    """u_t = L(t, u)·u + source, from u = ``initial`` at t = ``start``.
+    """u_t = L(t, u)·u + source + reaction + jumps, from u = ``initial`` at t = ``start``.
 
     ``initial`` is values, or a function of the coordinates. Edge data, ``source`` and ``obstacle``
     are each values, a function of t, or a function of t and the coordinates.
@@ -31,7 +32,7 @@ class Equation:
     operator: Operator
     initial: Data
     edges: Edge | Sequence[Edge] = ()
-    """`Dirichlet` and `Neumann` conditions. On any other edge the equation itself holds."""
+    """`Dirichlet`, `Neumann` and `Robin` conditions. On other edges the equation itself holds."""
     _: KW_ONLY
     start: float = 0.0
     first_dt: float | None = None
@@ -59,12 +60,23 @@ class Equation:
     """A term f(t, u) of any form, which is added to u_t as a part of its own."""
     jumps: Callable[[float, Array], ArrayLike] | None = None
     """A non-local term g(t, u), which is added to u_t as an explicit part of its own."""
+    events: Mapping[float, Callable[[float, Array], ArrayLike]] | None = None
+    """For some times, a function f(t, u) that replaces u. Steps land on those within the march."""
 
     def __post_init__(self) -> None:
         check_fields(self, only=("operator", "start", "first_dt", "picard"))
         require(self.first_dt is None or self.first_dt > 0, "first_dt must be positive")
+        require(isinstance(self.events, Mapping | None), "events must be a dict {time: f(t, u)}")
+        functions: dict[str, Any] = {"reaction": self.reaction, "jumps": self.jumps}
+        for time, event in (self.events or {}).items():
+            require(isinstance(time, Real) and time == time, f"an event needs a time, not {time!r}")
+            require(event is not None, f"the event at {time} must be a function f(t, u)")
+            functions[f"the event at {time}"] = event
+        for name, function in functions.items():
+            if function is not None:
+                check_call(function, 2, f"{name} must be a function f(t, u)")
         if callable(self.initial):
-            point = self.operator.grid.coordinates
+            point = self.operator.grid._point
             check_call(self.initial, len(point), f"initial must take {len(point)} coordinates")
             object.__setattr__(self, "initial", self.initial(*point))
 
@@ -110,6 +122,10 @@ class Problem(ABC):
     def defaults(self) -> Settings:
         """The default grid, step and schemes. A class attribute will do."""
         return Settings()
+
+    def defaults_until(self, until: float) -> Settings:
+        """The defaults for a march that ends at ``until``, if they depend on that."""
+        return self.defaults
 
     @abstractmethod
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:

@@ -58,6 +58,7 @@ class System:
     """The stepper that the march, or `advance`, handed this system to."""
     _explicit: Collection[str] = ()
     _division: Division | None = None
+    _since_event: int | None = None
 
     def __init__(
         self,
@@ -121,6 +122,11 @@ class System:
     def source(self) -> Vector:
         """b."""
         return np.zeros(self.term.grid.size) if self._source is None else self._source
+
+    @property
+    def steps_since_event(self) -> int:
+        """How many steps the march took since its start, or since the last event."""
+        return self.index if self._since_event is None else self._since_event
 
     @property
     def is_linear(self) -> bool:

@@ -1,10 +1,11 @@
 """One attempt at a step: take it, constrain it, and judge it."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opframe.arrays import Vector
 from opframe.core.obstacle import ObstacleMethod
@@ -27,7 +28,7 @@ from opframe.marching.recording import State
 from opframe.marching.snapshots import Model, Snapshot
 from opframe.marching.stepping import Caller, picard
 from opframe.marching.views import Averaged
-from opframe.space.edges import Boundary
+from opframe.space.boundary import Boundary
 from opframe.space.grid import flat
 from opframe.space.metzler import Policy
 
@@ -79,7 +80,8 @@ class Advancer:
         self._obstacle = settings.obstacle
         self._equation, self._settings, self.tolerance = equation, settings, tolerance
         grid, edges = equation.operator.grid, equation.edges
-        boundary = Boundary(grid, edges if isinstance(edges, Sequence) else [edges])
+        sample = partial(equation.operator.terms, equation.start, self._initial())
+        boundary = Boundary(grid, edges if isinstance(edges, Sequence) else [edges], sample)
         self.model = Model(equation, boundary, Freezer(boundary, self.splitting))
         self._forcing = Forcing(equation, boundary)
         self._guards = Guards(equation, metzler)
@@ -92,11 +94,14 @@ class Advancer:
 
     def first_state(self) -> State:
         given = Given(self._forcing, self._equation.start)
-        u = given.impose(flat(self.model.grid, np.asarray(self._equation.initial)).copy())
+        u = given.admit(self._initial())
         require(np.isfinite(u).all(), "the initial values are not all finite")
         snapshot, extent = Snapshot(self.model, given.time, u), Extent.of(u)
         _ = given.source, snapshot.assembly.terms, snapshot.values  # Bad input shows at once.
-        return State(Start(0, u, (), given, snapshot), extent, Envelope(extent.max_norm))
+        return State(Start(0, 0, u, (), given, snapshot), extent, Envelope(extent.max_norm))
+
+    def _initial(self) -> Vector:
+        return flat(self._equation.operator.grid, cast(ArrayLike, self._equation.initial)).copy()
 
     def order(self, taken: Taken) -> float:
         """The order of a step: the stepper's own, but at most the 2 of averaging."""
@@ -122,7 +127,9 @@ class Advancer:
         # The last iterate's operator is within the tolerance of L(t, u), so it serves again.
         serves = converged and not model.functions and last.after
         snapshot = serves or interval.snapshot(end, last.u)
-        start = Start(state.start.index, last.u, (), interval.end, snapshot)
+        start = Start(
+            state.start.index, state.start.steps_since_event, last.u, (), interval.end, snapshot
+        )
         new = State(start, last.extent, envelope, last.force, (state.start.u, dt))
         return Taken(new, last.system, increments, converged, last.error, last.averaged)
 
@@ -141,7 +148,7 @@ class Advancer:
             if not iterating:
                 return interval.snapshot(interval.end.time, u)
             end = self._predict(state, interval) if guess is None else guess
-            return Snapshot(self.model, interval.end.time, end, state.start.snapshot)
+            return Snapshot(self.model, interval.end.moment, end, state.start.snapshot)
 
         def step(load: Load) -> Vector:
             dynamics = Dynamics(interval, load, after, self._jacobians, self._newton)
@@ -162,6 +169,8 @@ class Advancer:
         averaged = dynamics.average_used
         system = dynamics.average if averaged else dynamics.frozen(interval.time, state.start.u)
         self._guards.metzler(system.term, where)
+        if interval.end.lift is not None:
+            interval.end.limit(new, Envelope(state.extent.max_norm).grown(interval, [system]).peak)
         extent = self._guards.finite(system.term, new)
         iterate = _Iterate(
             new, extent, force, error, system, averaged, after() if averaged and iterating else None

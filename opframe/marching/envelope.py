@@ -56,7 +56,11 @@ class Envelope(NamedTuple):
 def _push(interval: Interval, systems: Sequence[System]) -> Vector | None:
     """The most that sources can add to each node over the step."""
     model, lift = interval.model, interval.mean_lift
-    if model.equation.source is None and lift is None and not model.functions:
+    if (
+        model.equation.source is None
+        and lift is None
+        and not (model.functions or model.boundary.has_walls)
+    ):
         return None
     largest = np.abs([system.source for system in systems]).max(axis=0)
     push: Vector = interval.dt * largest * model.boundary.free

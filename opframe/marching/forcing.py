@@ -1,5 +1,6 @@
 """What acts on the solution from outside: edge data, a source, and an obstacle's floor."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,8 +10,8 @@ from numpy.polynomial import chebyshev
 from opframe.arrays import Array, Vector
 from opframe.core.problem import Equation
 from opframe.errors import require
+from opframe.space.boundary import Boundary
 from opframe.space.data import Data, in_time
-from opframe.space.edges import Boundary
 from opframe.space.grid import Grid, flat
 
 _DEGREE = 6  # Of the polynomial that follows the edge data across a step.
@@ -30,30 +31,38 @@ class Forcing:
 
 
 class Given:
-    """The data at one time. Each is evaluated when it is first needed."""
+    """The data at one time. Each is evaluated when it is first needed.
 
-    def __init__(self, forcing: Forcing, time: float) -> None:
+    Data may jump at an event. There ``side`` is −1 for the step before it and 1 for the step after,
+    and the user's functions are given the ``moment`` just on that side.
+    """
+
+    def __init__(self, forcing: Forcing, time: float, side: int = 0) -> None:
         self._forcing, self._boundary, self.time = forcing, forcing.boundary, time
+        self.moment = time + side * math.ulp(time)
+
+    def after_event(self) -> "Given":
+        return Given(self._forcing, self.time, side=1)
 
     @cached_property
     def edges(self) -> Vector:
         """The values of the Dirichlet nodes."""
-        return self._boundary.values(self.time)
+        return self._boundary.values(self.moment)
 
     @cached_property
     def lift(self) -> Vector | None:
         """What the data add to the nodes of Neumann edges; see `Boundary.lift`."""
-        return self._boundary.lift(self.time)
+        return self._boundary.lift(self.moment)
 
     @cached_property
     def source(self) -> Vector | None:
-        if (source := self._forcing.source(self.time)) is not None:
+        if (source := self._forcing.source(self.moment)) is not None:
             require(np.isfinite(source).all(), f"the source at t = {self.time:g} is not finite")
         return source
 
     @cached_property
     def floor(self) -> Vector | None:
-        if (floor := self._forcing.floor(self.time)) is not None:
+        if (floor := self._forcing.floor(self.moment)) is not None:
             require(floor.max() < np.inf, f"the obstacle at t = {self.time:g} is NaN or +inf")
         return floor
 
@@ -67,15 +76,30 @@ class Given:
         """Raise u to the floor and give it the edge data, in place."""
         return self.impose_edges(u if self.floor is None else np.maximum(u, self.floor, out=u))
 
+    def admit(self, u: Vector) -> Vector:
+        """`impose`, for a state that comes from the user. Its edges then do not overshoot it."""
+        largest = float(np.abs(u).max())
+        return self.limit(self.impose(u), max(largest, self.level))
+
+    def limit(self, u: Vector, largest: float) -> Vector:
+        """Undo an overshoot of the extrapolated edge nodes, in place; see `Boundary.limit`."""
+        if self.lift is not None:
+            self._boundary.limit(u, self.moment, largest)
+            self._raise_closed(u)
+        return u
+
     def impose_edges(self, u: Vector) -> Vector:
         """Give u the edge data, in place."""
         u[self._boundary.fixed] = self.edges
         if self.lift is not None:
-            self._boundary.close(u, self.time)
-            if self.floor is not None:  # A Neumann node is extrapolated, and may have dipped.
-                closed = self._boundary.closed
-                u[closed] = np.maximum(u[closed], self.floor[closed])
+            self._boundary.close(u, self.moment)
+            self._raise_closed(u)
         return u
+
+    def _raise_closed(self, u: Vector) -> None:
+        if self.floor is not None:
+            closed = self._boundary.closed
+            u[closed] = np.maximum(u[closed], self.floor[closed])
 
 
 class EdgeMotion:
@@ -107,6 +131,6 @@ def _field(grid: Grid, data: Data | None, name: str) -> Callable[[float], Vector
     if not callable(data):
         constant = None if data is None else flat(grid, data).copy()
         return lambda t: constant
-    function = in_time(data, grid.coordinates, name)
+    function = in_time(data, grid, name)
     # A copy, in case the function fills the same array at every call.
     return lambda t: flat(grid, function(t)).copy()

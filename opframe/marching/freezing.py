@@ -12,7 +12,7 @@ from opframe.core.operator import total
 from opframe.core.splitting import Parts, Splitting
 from opframe.core.system import System, divided, sum_of_sources
 from opframe.errors import InputError, require, unknown
-from opframe.space.edges import Boundary
+from opframe.space.boundary import Boundary
 from opframe.space.term import Term, as_term, mean
 
 Terms: TypeAlias = Mapping[str, Term]

@@ -23,6 +23,7 @@ class Start:
     """Where a step begins."""
 
     index: int
+    steps_since_event: int
     u: Vector
     past: Past
     given: Given
@@ -56,7 +57,7 @@ class Interval:
         straight_edges: bool,
     ) -> None:
         self.model, self.start, self.dt = model, start, dt
-        self.time, self.end = start.given.time, Given(forcing, end)
+        self.time, self.end = start.given.time, Given(forcing, end, side=-(end in model.events))
         self._forcing, self._boundary = forcing, model.boundary
         self._straight_edges = straight_edges or not model.boundary.moves
         self._givens = {self.time: start.given, end: self.end}
@@ -70,6 +71,7 @@ class Interval:
 
     def snapshot(self, t: float, u: Vector) -> Snapshot:
         """The right-hand side at (t, u). The start and the latest one are kept."""
+        t = self._given(t).moment
         for known in self._latest, self.start.snapshot:
             if known.is_at(t, u):
                 return known
@@ -92,7 +94,8 @@ class Interval:
         for name in self.model.functions:
             (first, one), (second, other) = before.linearised(name), after.linearised(name)
             linearised[name] = mean(first, second, rows), (one + other) / 2
-        source = self._source(self.mean_source, self._mean_edge_rate, load)
+        sources = before.source(self.start.given.source), after.source(self.end.source)
+        source = self._source(_mean(*sources), self._mean_edge_rate, load)
         matrices = self._matrices(before, after, load)
         return self._system(matrices, source, self.mean_lift, linearised, rows, self.time)
 
@@ -109,7 +112,7 @@ class Interval:
             )
             linearised[name] = mean(slope, slope, rows), rest
         given = self._given(t)
-        source = self._source(given.source, self.edge_rate(t), load)
+        source = self._source(snapshot.source(given.source), self.edge_rate(t), load)
         matrices = self._matrices(snapshot, snapshot, load)
         return self._system(matrices, source, given.lift, linearised, rows, t)
 
@@ -117,10 +120,13 @@ class Interval:
         """L(t, u) alone, without the source and the functions."""
         snapshot = self.snapshot(t, self._closed(t, u))
         matrices = self._matrices(snapshot, snapshot, load)
-        return self.model.freezer.system(matrices, None, self._given(t).lift, 0, t)
+        inflow = self._source(snapshot.source(None), np.zeros(0), Load(held=load.held))
+        return self.model.freezer.system(matrices, inflow, self._given(t).lift, 0, t)
 
     def own_jacobian(self, t: float, u: Vector, load: Load) -> System | None:
         """The Jacobian that the operator gives of itself, if it does."""
+        if self._boundary.has_walls:  # It does not know of the flux through the edges.
+            return None
         if (terms := jacobian_terms(self.model.operator, t, self._closed(t, u))) is None:
             return None
         matrices = self.model.freezer.matrices(terms, terms, self._rows(load))
@@ -134,7 +140,7 @@ class Interval:
         for term in snapshot.assembly.terms.values():
             rate = term._apply(u, rate)
         assert rate is not None
-        for value in *snapshot.values.values(), self._given(t).source:
+        for value in *snapshot.values.values(), snapshot.source(self._given(t).source):
             if value is not None:
                 rate += value
         rate[self._boundary.bound] = 0
@@ -157,10 +163,6 @@ class Interval:
         return self._motions[first].rate(t)
 
     @cached_property
-    def mean_source(self) -> Vector | None:
-        return _mean(self.start.given.source, self.end.source)
-
-    @cached_property
     def mean_lift(self) -> Vector | None:
         return _mean(self.start.given.lift, self.end.lift)
 
@@ -169,7 +171,7 @@ class Interval:
         return (self.end.edges - self.start.u[self._boundary.fixed]) / self.dt
 
     def _edges(self, t: float) -> Vector:
-        # After an event, the start may differ from the data at its own time.
+        # After a reset, the start may differ from the data at its own time.
         return self.start.u[self._boundary.fixed] if t == self.time else self._given(t).edges
 
     def _given(self, t: float) -> Given:
@@ -182,7 +184,7 @@ class Interval:
     def _closed(self, t: float, u: Vector) -> Vector:
         """u with the nodes of Neumann edges, which no stage keeps up to date, filled in."""
         if self._boundary.closed.size:
-            self._boundary.close(u := u.copy(), t)
+            self._boundary.close(u := u.copy(), self._given(t).moment)
         return u
 
     def _rows(self, load: Load) -> Mask:

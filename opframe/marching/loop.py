@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.arrays import Vector
+from opframe.arrays import Array, Vector
 from opframe.core.stepper import embedded_order_of, memory_of
 from opframe.core.system import System
 from opframe.errors import DivergenceError, StabilityWarning
 from opframe.marching.advancing import Advancer, Taken
 from opframe.marching.pacing import Pace
-from opframe.marching.recording import State, Step, counted, remembering
+from opframe.marching.recording import State, Step, after_event, counted, remembering
 from opframe.registry import describe
 from opframe.work import KINDS, tally
 
@@ -45,6 +45,7 @@ class March:
         self._work = Counter(dict.fromkeys(("rejected_steps", *KINDS), 0))
         with self._working():
             self.state = advancer.first_state()
+            self._meet_event()
 
     def steps(self) -> Iterator[Step]:
         pace, model = self.pace, self._advancer.model
@@ -63,13 +64,24 @@ class March:
                     self._work["rejected_steps"] += 1
                     continue
                 self.state = counted(new.state, model)
-            values = self.state.start.u.reshape(model.grid.shape)
-            values.flags.writeable = False
-            picard = new.increments, new.converged
+                before = self._meet_event()
+            picard, work = (new.increments, new.converged), {**self._work}
             yield Step(
-                number, pace.total(end), end, dt, values, *picard, new.system, {**self._work}
+                number, pace.total(end), end, dt, self._values(), *picard, new.system, work, before
             )
             del new  # On a large grid, two systems at once would set the peak of memory.
+
+    def _meet_event(self) -> Array | None:
+        """Apply the event at the present time, if there is one, and return the values before it."""
+        if self.state.time not in self._advancer.model.events:
+            return None
+        before, self.state = self._values(), after_event(self.state, self._advancer.model)
+        return before
+
+    def _values(self) -> Array:
+        values = self.state.start.u.reshape(self._advancer.model.grid.shape)
+        values.flags.writeable = False
+        return values
 
     def _estimated(self, end: float, dt: float, where: str) -> _Estimated:
         """A step, with its error if that is controlled."""

@@ -1,12 +1,15 @@
 """What a march keeps of each step: the state to go on from, and the `Step` that callbacks see."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Vector
 from opframe.core.system import System
+from opframe.errors import require
 from opframe.marching.envelope import Envelope
 from opframe.marching.guards import Extent
 from opframe.marching.interval import Start
@@ -40,6 +43,8 @@ class Step:
     work: Mapping[str, int] = field(default_factory=dict)
     """What the march has done so far: its ``rejected_steps``, ``evaluations`` of F or of a part,
     ``assemblies`` of the operator, and LU ``factorisations``."""
+    before_event: Array | None = None
+    """If the step ends at an event, the solution before it. ``values`` is the one after."""
 
     @property
     def iterations(self) -> int:
@@ -88,16 +93,35 @@ def remembering(state: State, before: State, memory: int) -> State:
 
 def counted(state: State, model: Model) -> State:
     """The state once its step is accepted, and the equation's ``reset`` has acted on it."""
-    start = replace(state.start, index=state.start.index + 1)
+    start = state.start
+    start = replace(start, index=start.index + 1, steps_since_event=start.steps_since_event + 1)
     if reset := model.equation.reset:
-        shaped = start.u.reshape(model.grid.shape).copy()
-        u = flat(model.grid, reset(start.index, state.time, shaped)).copy()
+        u = _replaced(partial(reset, start.index), "reset", state, model)
         past = start.past if np.array_equal(u, start.u) else ()
         snapshot = Snapshot(model, state.time, u, start.snapshot)
-        return replace(
-            state, start=replace(start, u=u, past=past, snapshot=snapshot), extent=Extent.of(u)
-        )
+        start = replace(start, u=u, past=past, snapshot=snapshot)
+        return replace(state, start=start, extent=Extent.of(u))
     return replace(state, start=start)
+
+
+def after_event(state: State, model: Model) -> State:
+    """The state that the event at its time leaves. The march starts afresh from there."""
+    given = state.start.given.after_event()
+    u = given.admit(_replaced(model.events[state.time], "event", state, model))
+    require(
+        np.isfinite(u).all(), f"the event at t = {state.time:g} gave values that are not finite"
+    )
+    snapshot, extent = Snapshot(model, given.moment, u, state.start.snapshot), Extent.of(u)
+    envelope = Envelope(max(extent.max_norm, state.extent.max_norm))
+    return State(Start(state.start.index, 0, u, (), given, snapshot), extent, envelope)
+
+
+def _replaced(
+    function: Callable[[float, Array], ArrayLike], what: str, state: State, model: Model
+) -> Vector:
+    new = function(state.time, state.start.u.reshape(model.grid.shape).copy())
+    require(new is not None, f"the {what} at t = {state.time:g} must return the new u, not None")
+    return flat(model.grid, new).copy()
 
 
 class Keeper:

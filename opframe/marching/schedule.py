@@ -1,7 +1,8 @@
 """The time levels of a march with fixed steps."""
 
 import math
-from collections.abc import Callable, Iterable
+from bisect import bisect
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
 from numbers import Real
 
@@ -16,17 +17,23 @@ MOST_STEPS = 10_000_000
 Clock = Callable[[Array], ArrayLike]
 
 
-def stops(start: float, until: float, dt: float, times: Iterable[float]) -> list[float]:
-    """The times that steps must land on, from the start to the end, without near repeats."""
+def stops(
+    start: float, until: float, dt: float, times: Iterable[float], events: Collection[float] = ()
+) -> list[float]:
+    """The times that steps must land on, from the start to the end.
+
+    One of ``times`` that nearly repeats another landing is merged with it.
+    """
     check_span(until, dt)
     require(until > start, f"until must be after the start at t = {start:g}, not {until:g}")
     _check_count((until - start) / dt, dt, until)
-    found = [float(start)]
+    found = sorted({float(start), float(until), *(t for t in events if start < t < until)})
     for t in sorted(map(float, times)):
         require(start <= t <= until, f"the time {t:g} is outside the march, {start:g} to {until:g}")
-        if min(t - found[-1], until - t) > 1e-12 * (until - start):
-            found.append(t)
-    return [*found, float(until)]
+        place = bisect(found, t, hi=len(found) - 1)
+        if min(t - found[place - 1], found[place] - t) > 1e-12 * (until - start):
+            found.insert(place, t)
+    return found
 
 
 def schedule(
@@ -38,11 +45,11 @@ def schedule(
     None is longer than dt. From ``first_dt`` they double until they reach dt.
     """
     start, until = landings[0], landings[-1]
-    ramp, length, wanted = start, first_dt or dt, list(landings)
+    ramp, length, wanted = start, first_dt or dt, []
     while length < dt * (1 - 1e-9) and ramp + length < until:
         ramp, length = ramp + length, 2 * length
         wanted.append(ramp)
-    landings = stops(start, until, dt, wanted)
+    landings = stops(start, until, dt, wanted, landings)
     if clock is not None:
         return _on_a_clock(landings, dt, clock)
     steps = []

@@ -11,8 +11,8 @@ from opframe.core.operator import read_only
 from opframe.core.problem import Equation
 from opframe.errors import InputError
 from opframe.marching.freezing import Freezer, Matrices, Terms
+from opframe.space.boundary import Boundary
 from opframe.space.colouring import differences
-from opframe.space.edges import Boundary
 from opframe.space.grid import flat
 from opframe.space.term import Term
 
@@ -26,6 +26,7 @@ class Model:
         given = {"reaction": equation.reaction, "jumps": equation.jumps}
         self.functions = {name: f for name, f in given.items() if f is not None}
         """The terms of u_t that are functions of (t, u) and not matrices. Each becomes a part."""
+        self.events = dict(equation.events or {})
         self.linear = self.operator.linear and not self.functions
 
 
@@ -42,7 +43,7 @@ class Assembly:
 
     @cached_property
     def terms(self) -> Terms:
-        return self._model.operator.terms(self._t, self._u)
+        return self._model.boundary.adapted(self._model.operator.terms(self._t, self._u))
 
     @cached_property
     def matrices(self) -> Matrices:
@@ -68,6 +69,13 @@ class Snapshot:
         """The value of each function."""
         return {name: self._function(name)(self.u) for name in self._model.functions}
 
+    def source(self, given: Vector | None) -> Vector | None:
+        """The ``given`` source, and what flows in through the edges of terms in flux form."""
+        if not self._model.boundary.has_walls:
+            return given
+        inflow = self._model.boundary.inflow(self.assembly.terms, self.time)
+        return inflow if given is None else inflow + given
+
     def linearised(self, name: str) -> tuple[Term, Vector]:
         """J and b such that J·v + b is the function near u. Jumps are taken as constant."""
         if name == "reaction":
@@ -78,7 +86,7 @@ class Snapshot:
     def _slope(self) -> Term:
         """How the reaction at each node changes with the unknowns of that node."""
         grid = self._model.grid
-        reach = (0,) * grid.ndim
+        reach = (max(len(grid.species) - 1, 0),) + (0,) * (grid.ndim - 1)
         return differences(grid, self._function("reaction"), self.u, self.values["reaction"], reach)
 
     def _function(self, name: str) -> Callable[[Vector], Vector]:

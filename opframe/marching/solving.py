@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypedDict, Unpack
 
@@ -23,7 +24,8 @@ from opframe.marching.schedule import check_span, schedule, stops
 from opframe.memory import keep_freed_memory, require_memory
 from opframe.parameters import values_of
 from opframe.registry import create, describe, name_of
-from opframe.results.solution import HISTORY, Solution
+from opframe.results.estimates import Recipe
+from opframe.results.solution import HISTORY, Event, Solution
 from opframe.space.metzler import Policy, worst_of
 
 _BYTES_PER_NODE = 900  # The measured peak of a nonlinear solve, with its saved levels.
@@ -88,13 +90,15 @@ def solve(
     wanted = _listed(times)
     source, equation, settings, marching = _plan(problem, parameters, wanted, metzler, options)
     grid = equation.operator.grid
-    keeper = Keeper(grid, _kept_times(marching, settings.until, wanted))
+    keeper = Keeper(grid, _kept_times(marching, equation, settings.until, wanted))
     keeper.offer(equation.start, marching.state.start.u)
 
-    listeners, work = list(callbacks), {}
+    listeners, work, events = list(callbacks), {}, []
     history, reports = [(equation.start, 0, 0.0, True, *marching.state.extent, True)], []
     for step in marching.steps():
         keeper.offer(step.time, step.values)
+        if step.before_event is not None:
+            events.append(Event(step.time, step.before_event, step.values))
         reports.append(step.metzler)
         picard = step.iterations, step.increments[-1] if step.increments else 0.0, step.converged
         history.append((step.time, *picard, *marching.state.extent, reports[-1].is_metzler))
@@ -107,7 +111,8 @@ def solve(
         "problem": source and name_of(source),
         "parameters": values_of(source) if source else {},
         **{name: describe(getattr(settings, name)) for name in _SCHEMES},
-        "nodes": list(grid.shape),
+        **({} if wanted is None else {"times": wanted}),
+        "nodes": list(settings.nodes if source else grid.shape),
     }
     kind: type[Solution] = (source or Problem).solution_class
     return kind(
@@ -120,19 +125,24 @@ def solve(
         seconds=time.perf_counter() - began,
         problem=source,
         work=work,
+        events=tuple(events),
+        _recipe=Recipe(source or equation, settings, equation.operator.order),
     )
 
 
-def _kept_times(marching: March, until: float, wanted: list[float] | None) -> list[float]:
-    start = marching.state.time
+def _kept_times(
+    marching: March, equation: Equation, until: float, wanted: list[float] | None
+) -> list[float]:
     if wanted is not None:
         return [*wanted, until]
-    # Solutions change fastest at first, often like √t, so the levels are even in that.
-    shares = np.linspace(0, 1, _SAVED_STEPS + 1) ** 2
+    ends = stops(equation.start, until, until - equation.start, (), equation.events or ())
+    # Solutions change fastest at first and after an event, often like √t, so keep evenly in that.
+    shares = np.linspace(0, 1, max(4, round(_SAVED_STEPS / (len(ends) - 1) ** 0.5)) + 1) ** 2
     if not isinstance(marching.pace, Schedule):
-        return list(start + shares * (until - start))
-    clock = [start, *(t for t, _ in marching.pace.levels)]
-    return [clock[k] for k in np.round((len(clock) - 1) * shares).astype(int)]
+        return [t for a, b in pairwise(ends) for t in a + shares * (b - a)]
+    clock = np.array([equation.start, *(t for t, _ in marching.pace.levels)])
+    numbers = [a + np.round((b - a) * shares) for a, b in pairwise(clock.searchsorted(ends))]
+    return list(clock[np.ravel(numbers).astype(int)])
 
 
 def march(
@@ -152,7 +162,11 @@ def settings_for(problem: Problem | None, options: Mapping[str, Any]) -> Setting
     for name in options.keys() - Options.__annotations__:
         raise unknown("option", name, Options.__annotations__)
     defaults = problem.defaults if problem else Settings()
-    settings = replace(defaults, **{k: v for k, v in options.items() if v is not None})
+    given = {name: value for name, value in options.items() if value is not None}
+    check_span(until := given.get("until", defaults.until), 1.0)
+    if problem:
+        defaults = replace(problem.defaults_until(until), until=until)
+    settings = replace(defaults, **given)
     nodes = tuple(np.atleast_1d(settings.nodes).tolist())
     spelled = "x".join(map(str, nodes))
     example = "x".join(map(str, defaults.nodes))
@@ -212,7 +226,9 @@ def _plan(
         equation = problem.discretise(settings.nodes, settings.until)
         require(isinstance(equation, Equation), "discretise must return an Equation")
     assert settings.dt is not None
-    landings = stops(equation.start, settings.until, settings.dt, times or ())
+    landings = stops(
+        equation.start, settings.until, settings.dt, times or (), equation.events or ()
+    )
     pace: Pace
     if _controlled(settings):
         tolerance = Tolerance(settings.rtol or 0.0, settings.atol)

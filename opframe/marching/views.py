@@ -33,6 +33,7 @@ class View(System):
             _dynamics=dynamics,
             _explicit=interval.model.freezer.explicit,
             index=interval.start.index,
+            _since_event=interval.start.steps_since_event,
             time=interval.time,
             past=interval.start.past,
             stepper=stepper,
@@ -49,7 +50,7 @@ class View(System):
 
     def averaged(self) -> System:
         average = follow(self._path, self._dynamics.use_average())
-        return average._copy(time=self.time, past=self.past)
+        return average._copy(time=self.time, past=self.past, _since_event=self._since_event)
 
     def with_split_edges(self) -> System:
         return self._as(type(self), _split_edges=True)
@@ -69,7 +70,16 @@ class View(System):
     def _as(self, kind: "type[View]", **changes: Any) -> "View":
         """Another view, without what this one has built."""
         view = object.__new__(kind)
-        kept = ("_dynamics", "_path", "_split_edges", "_explicit", "index", "time", "past")
+        kept = (
+            "_dynamics",
+            "_path",
+            "_split_edges",
+            "_explicit",
+            "index",
+            "_since_event",
+            "time",
+            "past",
+        )
         vars(view).update({name: getattr(self, name) for name in kept}, **changes)
         return view
 

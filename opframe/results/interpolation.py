@@ -6,6 +6,7 @@ Unlike a spline it needs no fit of the whole grid, and a kink disturbs only its 
 import numpy as np
 
 from opframe.arrays import Array, Indices
+from opframe.compiled.lagrange import lagrange_weight
 
 _BATCH = 8192  # Points at a time; each takes 4^d values.
 
@@ -30,6 +31,7 @@ def _window(nodes: Array, x: Array) -> tuple[Indices, Array]:
     width = min(4, nodes.size)
     first = np.clip(np.searchsorted(nodes, x) - 2, 0, nodes.size - width)
     near = first[:, None] + np.arange(width)
-    own, others = nodes[near][:, :, None], nodes[near][:, None, :]
-    same = np.eye(width, dtype=bool)
-    return near, np.where(same, 1, (x[:, None, None] - others) / (own - others + same)).prod(axis=2)
+    weights, around = np.empty(near.shape), nodes[near.T]
+    for i in range(width):
+        weights[:, i] = lagrange_weight(x, around, i)[0]
+    return near, weights

@@ -27,10 +27,13 @@ def check_picture(path: PathLike) -> None:
 
 
 def plot(solution: Solution, path: PathLike | None) -> Figure:
-    problem, settings, axes = solution.problem, solution.settings, solution.grid.axes
-    quantity = problem.quantity if problem else "u"
-    error = solution.error()
-    figure = Figure(figsize=(6.2 if error is None else 12, 4.9), layout="constrained")
+    settings, grid = solution.settings, solution.grid
+    axes = grid.axes[grid._space.start :] or grid.axes
+    panels, extra = _panels(solution), solution._extra_panels()
+    count = len(panels) + len(extra)
+    rows = 2 if count > 3 else 1
+    columns = -(-count // rows)
+    figure = Figure(figsize=(0.4 + 5.8 * columns, 4.9 * rows), layout="constrained")
     # Beyond two dimensions, show the plane through the middle of the others.
     middle = tuple(len(axis) // 2 for axis in axes[2:])
     cut = "".join(
@@ -38,32 +41,50 @@ def plot(solution: Solution, path: PathLike | None) -> Figure:
     )
     figure.suptitle(
         f"{settings['problem'] or 'Solution'} at t = {solution.times[-1]:g}{cut}: "
-        f"{'×'.join(map(str, solution.grid.shape))} nodes, {settings['stepper']}",
+        f"{'×'.join(str(len(axis)) for axis in axes)} nodes, {settings['stepper']}",
         parse_math=False,
     )
-    panels: list[tuple[str, Array, Any]] = [(quantity, solution.values[-1], _surface)]
-    if problem and error is not None:
-        title = f"Error against {problem.reference_name} (max {np.nanmax(np.abs(error)):.1e})"
-        panels.append((title, error, _error_map))
     for position, (title, values, draw) in enumerate(panels, 1):
-        panel = figure.add_subplot(1, len(panels), position)
+        panel = figure.add_subplot(rows, columns, position)
         panel.set_title(title, parse_math=False)
+        if values.ndim == 0:  # A species with no space to live in is drawn against time.
+            panel.plot(solution.times, solution.values[:, position - 1])
+            panel.set_xlabel("t")
+            continue
         _label(panel.xaxis, panel.set_xscale, axes[0], "x")
         if len(axes) == 1:
             panel.plot(axes[0].nodes, values)
             panel.grid(alpha=0.3)
             continue
         _label(panel.yaxis, panel.set_yscale, axes[1], "y")
-        rows, columns = map(_drawn, axes, solution._shown())
-        plane = values.T[middle[::-1]][np.ix_(columns, rows)]
-        image = draw(panel, axes[0].nodes[rows], axes[1].nodes[columns], plane)
-        panel.set(xlim=axes[0].nodes[[0, rows[-1]]], ylim=axes[1].nodes[[0, columns[-1]]])
+        across, up = map(_drawn, axes, solution._shown())
+        plane = values.T[middle[::-1]][np.ix_(up, across)]
+        image = draw(panel, axes[0].nodes[across], axes[1].nodes[up], plane)
+        panel.set(xlim=axes[0].nodes[[0, across[-1]]], ylim=axes[1].nodes[[0, up[-1]]])
         figure.colorbar(image, ax=panel, format="%g")
+    for position, fill in enumerate(extra, len(panels) + 1):
+        fill(figure.add_subplot(rows, columns, position))
     if path is not None:
         check_picture(path)
         with atomic_write(path) as scratch:
             figure.savefig(scratch, dpi=130)
     return figure
+
+
+def _panels(solution: Solution) -> list[tuple[str, Array, Any]]:
+    """The title, the values and the way to draw them, for each species and then for its error."""
+    problem, species, error = solution.problem, solution.grid.species, solution.error()
+    names = species or [problem.quantity if problem else "u"]
+    fields = solution.values[-1] if species else solution.values[-1:]
+    panels: list[tuple[str, Array, Any]] = [
+        (name, field, _surface) for name, field in zip(names, fields, strict=True)
+    ]
+    if problem and error is not None and fields.ndim > 1:
+        for name, own in zip(names, error if species else [error], strict=True):
+            what = f"Error in {name}" if species else "Error"
+            title = f"{what} against {problem.reference_name} (max {np.nanmax(np.abs(own)):.1e})"
+            panels.append((title, own, _error_map))
+    return panels
 
 
 def _drawn(axis: Axis, largest: float) -> Any:

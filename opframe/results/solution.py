@@ -1,26 +1,28 @@
 """The result of a march."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opframe.arrays import Array
 from opframe.core.problem import Problem
-from opframe.errors import InputError, SchemeWarning, require
+from opframe.display import table
+from opframe.errors import SchemeWarning, unknown
 from opframe.files import PathLike
-from opframe.results.interpolation import interpolate
+from opframe.results.estimates import Recipe
+from opframe.results.queries import Outside as Outside
+from opframe.results.queries import Piece, pieces, query
 from opframe.space.grid import Grid, flat
 from opframe.space.metzler import MetzlerReport
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.figure import Figure
-
-Outside = Literal["raise", "nan"]
 
 HISTORY = np.dtype(
     [
@@ -35,12 +37,20 @@ HISTORY = np.dtype(
 )
 
 
+class Event(NamedTuple):
+    time: float
+    before: Array
+    after: Array
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution:
     """Values on a grid at the saved times, and how the march went."""
 
     grid: Grid
+    """The grid."""
     times: Array
+    """The saved times, in increasing order."""
     values: Array
     """Of shape (saved times, *grid.shape); the time marched to comes last."""
     history: NDArray[np.void]
@@ -51,50 +61,84 @@ class Solution:
     settings: Mapping[str, Any]
     """The problem's name and parameters, and the `Settings` that were used."""
     seconds: float
+    """How long the solve took."""
     problem: Problem | None = None
+    """What was solved, unless that was a bare `Equation`."""
     work: Mapping[str, int] = field(default_factory=dict)
     """What the march did besides its accepted steps; see `Step.work`."""
+    events: tuple[Event, ...] = ()
+    """The ``time`` of each event in the march, and the solution ``before`` and ``after`` it."""
+    _recipe: Recipe | None = None
     _stored: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         name = self.settings["problem"] or "an equation"
         return f"<{type(self).__name__} of {name} on {self.grid.shape}, to t = {self.times[-1]:g}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # An equation's functions, or a user's stepper, may be impossible to pickle.
+        return {**vars(self), "_recipe": None}
+
+    def _repr_html_(self) -> str:
+        return table(repr(self)[1:-1], self._facts())
+
     def interpolate(
         self, t: ArrayLike, *coordinates: ArrayLike, outside: Outside = "raise"
     ) -> Array:
         """The solution between nodes and saved times, by local cubics. Arguments broadcast.
 
-        A point outside the grid or the saved times raises, or is NaN with ``outside="nan"``.
+        A time keeps to its own side of each event, and at an event it gets the value after it.
+        With several species, the result has one more axis in front, for them.
+
+        Parameters
+        ----------
+        t, *coordinates
+            The time, and a coordinate for each axis in space.
+        outside
+            Whether a point outside the grid or the saved times raises, or is NaN.
         """
-        require(outside in ("raise", "nan"), f"outside must be raise or nan, not {outside!r}")
-        require(
-            len(coordinates) == self.grid.ndim,
-            f"expected a time and {self.grid.ndim} coordinates, not {len(coordinates)}",
+        if self.grid.species:
+            each = (self.species(name) for name in self.grid.species)
+            return np.array([one.interpolate(t, *coordinates, outside=outside) for one in each])
+        return query(self.grid, self._pieces, [t, *coordinates], outside)
+
+    def species(self, name: str) -> "Solution":
+        """The solution for the one species called ``name``, on the grid of the axes in space."""
+        if name not in self.grid.species:
+            raise unknown("species", name, self.grid.species)
+        k, grid = self.grid.species.index(name), Grid(*self.grid.axes[1:] or [[0.0]])
+        events = [Event(t, before[k], after[k]) for t, before, after in self.events]
+        return Solution(
+            grid=grid,
+            times=self.times,
+            values=self.values[:, k].reshape(-1, *grid.shape),
+            history=self.history,
+            metzler=self.metzler,
+            settings=self.settings,
+            seconds=self.seconds,
+            work=self.work,
+            events=tuple(events),
         )
-        point = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (t, *coordinates)))
-        names = ["time", *(axis.name or f"axis {k}" for k, axis in enumerate(self.grid.axes))]
-        inside = np.ones(point[0].shape, dtype=bool)
-        for name, x, nodes in zip(names, point, self._knots, strict=True):
-            low, high = nodes[0], nodes[-1]
-            # A node that was converted to other units and back must still count as inside.
-            slack = 1e-11 * max(abs(low), abs(high))
-            within = (x >= low - slack) & (x <= high + slack)
-            if outside == "raise" and not within.all():
-                raise InputError(
-                    f"{np.count_nonzero(~within)} of {within.size} points are outside the domain: "
-                    f"{name} is {x[~within][0]:.6g}, not between {low:.6g} and {high:.6g}"
-                )
-            inside &= within
-        if self.times.size < min(4, len(self.history)):
-            gaps = np.abs(point[0][inside, None] - self.times).min(axis=-1)
-            if (gaps > 1e-9 * np.abs(self.times).max()).any():
-                message = "too few times were saved to interpolate well; add this one to times"
-                warnings.warn(message, SchemeWarning, stacklevel=2)
-        result = np.full(inside.shape, np.nan)
-        if inside.any():
-            result[inside] = interpolate(self._knots, self.values, [x[inside] for x in point])
-        return result[()]
+
+    def estimate(self, query: Callable[[Self], ArrayLike] | None = None) -> Array:
+        """The likely size of the error, from a second solve with half the nodes and steps.
+
+        It needs no reference, and is usually right within a factor of three. It cannot see an
+        error that both solves share, such as that of a domain which is too small.
+
+        Parameters
+        ----------
+        query
+            A function of a solution, such as ``lambda s: s.price(spot=90)``, whose error is wanted.
+            By default it is the values at the last time.
+        """
+        other, share = self._companion
+        if query is None:
+            theirs = other.interpolate(self.times[-1], *self.grid._point, outside="nan")
+            return np.asarray(share * np.abs(self.values[-1] - theirs.reshape(self.grid.shape)))
+        own = query(self)
+        with warnings.catch_warnings(action="ignore", category=SchemeWarning):
+            return np.asarray(share * np.abs(np.subtract(own, query(other))))[()]
 
     def error(self, index: int = -1) -> Array | None:
         """The values at ``times[index]`` less the problem's reference; None if it has none."""
@@ -138,6 +182,38 @@ class Solution:
 
         return plot(self, path)
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """The values with labelled axes, as one variable for each species. It needs xarray."""
+        from opframe.results.labelled import dataset
+
+        quantity = self.problem.quantity if self.problem else "u"
+        return dataset(self.grid, self.times, self.values, quantity, self.settings)
+
+    def _facts(self) -> dict[str, str]:
+        """A short report, for the command line and for notebooks."""
+        summary, problem = self.summary(), self.problem
+        facts = {name: f"{value:.8g}" for name, value in self.headlines().items()}
+        if problem and summary["max_error"] is not None:
+            l2 = "" if summary["l2_error"] is None else f"relative L2 {summary['l2_error']:.2e}, "
+            against = f"in {problem.quantity} against {problem.reference_name}"
+            facts["Error"] = f"max {summary['max_error']:.2e}, {l2}{against}"
+        capped = summary["unconverged_steps"]
+        facts["Picard"] = (
+            f"{summary['mean_iterations']:.2f} iterations a step, "
+            f"at most {summary['most_iterations']}"
+            + (f"; {capped} steps stopped at the cap" if capped else "")
+        )
+        if self.work:
+            facts["Work"] = (
+                f"{summary['steps']} steps accepted and {summary['rejected_steps']} rejected, "
+                f"{summary['evaluations']} evaluations, {summary['factorisations']} factorisations"
+            )
+        return facts | {"Metzler": str(self.metzler), "Time": f"{self.seconds:.3g} s"}
+
+    def _extra_panels(self) -> list[Callable[[Any], None]]:
+        """Functions that each draw on one more Matplotlib panel of a plot."""
+        return []
+
     def _shown(self) -> tuple[float, float]:
         """The largest value of each of the first two coordinates that a plot shows."""
         return np.inf, np.inf
@@ -154,9 +230,14 @@ class Solution:
     def _references(self) -> dict[float, Array | None]:
         return {}
 
-    @property
-    def _knots(self) -> list[Array]:
-        return [self.times, *(axis.nodes for axis in self.grid.axes)]
+    @cached_property
+    def _companion(self) -> tuple[Self, float]:
+        recipe = self._recipe or Recipe.stored(self.problem, self.settings)
+        return recipe.companion(self.settings.get("times"))
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return pieces(self.times, self.values, self.events, self.history["time"])
 
 
 def error_norms(values: Array, truth: Array | None) -> dict[str, float | None]:

@@ -11,7 +11,7 @@ from opframe.files import PathLike, atomic_write
 from opframe.parameters import values_of
 from opframe.registry import create, name_of, registered
 from opframe.results.archive import stored_arrays
-from opframe.results.solution import Solution
+from opframe.results.solution import Event, Solution
 from opframe.space.grid import Axis, Grid
 from opframe.space.metzler import MetzlerReport
 
@@ -26,7 +26,12 @@ def plain(value: object) -> object:
 def save(solution: Solution, path: PathLike) -> None:
     metadata = {
         "settings": solution.settings,
-        "axes": [{"name": axis.name, "scale": axis.scale} for axis in solution.grid.axes],
+        "axes": [
+            {"name": axis.name, "scale": axis.scale, "period": axis.period}
+            for axis in solution.grid.axes
+        ],
+        "species": solution.grid.species,
+        "events": [event.time for event in solution.events],
         "metzler": vars(solution.metzler),
         "seconds": solution.seconds,
         "work": solution.work,
@@ -39,6 +44,8 @@ def save(solution: Solution, path: PathLike) -> None:
         "history": solution.history,
         **{f"axis_{k}": axis.nodes for k, axis in enumerate(solution.grid.axes)},
     }
+    if solution.events:
+        arrays["event_sides"] = np.array([event[1:] for event in solution.events])
     for name, array in solution.arrays().items():
         require(name not in arrays, f"the array name {name!r} is taken by the solution format")
         arrays[name] = np.asarray(array)
@@ -65,7 +72,13 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
         _check_match(problem, settings)
     elif settings["problem"] in registered(Problem):
         problem = create(Problem, settings["problem"], settings["parameters"])  # type: ignore[type-abstract]
-    grid = Grid(*(Axis(arrays.pop(f"axis_{k}"), **a) for k, a in enumerate(metadata["axes"])))
+    axes = [Axis(arrays.pop(f"axis_{k}"), **a) for k, a in enumerate(metadata["axes"])]
+    # Version 1 has no species, no events and no record of the work.
+    if species := metadata.get("species"):
+        axes[0] = Axis.species(*species)
+    grid, dates = Grid(*axes), metadata.get("events")
+    sides = arrays.pop("event_sides") if dates else np.empty((0, 2, *grid.shape))
+    require(sides.shape[1:] == (2, *grid.shape), "its events do not fit its grid")
     times, values = arrays.pop("times"), arrays.pop("values")
     require(values.shape == (times.size, *grid.shape), "its values do not fit its grid and times")
     require(
@@ -88,7 +101,8 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
         settings=settings,
         seconds=metadata["seconds"],
         problem=problem,
-        work=dict(metadata.get("work", {})),  # Version 1 has none.
+        work=dict(metadata.get("work", {})),
+        events=tuple(Event(float(t), *pair) for t, pair in zip(dates or (), sides, strict=True)),
         _stored=arrays,
     )
 

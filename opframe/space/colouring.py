@@ -12,7 +12,8 @@ import numpy as np
 
 from opframe.arrays import Indices, Vector
 from opframe.space.grid import Grid
-from opframe.space.term import Offset, Term
+from opframe.space.offsets import Offset, shortest
+from opframe.space.term import Term
 
 Function = Callable[[Vector], Vector]
 
@@ -30,7 +31,8 @@ def differences(grid: Grid, function: Function, u: Vector, base: Vector, reach: 
         [function(u + (steps * (colour == k)).ravel()) - base for k in range(math.prod(palette))]
     )
     weights = {}
-    for offset in itertools.product(*(range(-far, far + 1) for far in reach)):
+    offsets = itertools.product(*(range(-far, far + 1) for far in reach))
+    for offset in dict.fromkeys(shortest(grid, each) for each in offsets):
         theirs = np.roll(colour, np.negative(offset), range(grid.ndim))
         step = np.roll(steps, np.negative(offset), range(grid.ndim))
         weights[offset] = changes[theirs.ravel(), np.arange(grid.size)].reshape(grid.shape) / step
@@ -47,7 +49,10 @@ class ReachFinder:
     def __init__(self, like: Term) -> None:
         self._grid = grid = like.grid
         offsets = np.abs([*(like.weights or ()), (1,) * grid.ndim]).max(axis=0)
-        widths = [0 * offsets, offsets, offsets + 1, 2 * offsets + 2, np.array(grid.shape)]
+        local = np.zeros(grid.ndim, int)
+        if grid.species:
+            local[0] = offsets[0] = len(grid.species)
+        widths = [local, offsets, offsets + 1, 2 * offsets + 2, np.array(grid.shape)]
         reaches = [tuple(np.minimum(each, np.array(grid.shape) - 1).tolist()) for each in widths]
         self._reaches = [
             reach
@@ -87,4 +92,8 @@ def _steps(u: Vector) -> Vector:
 
 def _colours(grid: Grid, axis: int, reach: int) -> Indices:
     """A colour for each node of an axis, with equal ones more than twice ``reach`` apart."""
-    return np.arange(grid.shape[axis]) % (2 * reach + 1)
+    count, cycle = grid.shape[axis], 2 * reach + 1
+    colours = np.arange(count) % cycle
+    if axis in grid._periodic and count > cycle:  # A last, short cycle would meet the first.
+        colours[count - count % cycle :] += cycle
+    return colours

@@ -1,27 +1,43 @@
 """The one convention for edge data, sources and obstacles."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
-from opframe.errors import require
+from opframe.errors import SchemeWarning, require
+from opframe.space.grid import Grid
 
 Data: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 """Constant values, a function of t, or a function of t and the coordinates."""
 
 
-def in_time(data: Data, coordinates: Sequence[Array], what: str) -> Callable[[float], ArrayLike]:
-    """``data`` at these coordinates, as a function of t alone."""
+def in_time(
+    data: Data, grid: Grid, what: str, point: Sequence[Array] | None = None
+) -> Callable[[float], ArrayLike]:
+    """``data`` at the coordinates ``point``, by default the grid's, as a function of t alone."""
     if not callable(data):
         return lambda t: data
+    where = grid._point if point is None else point
+    tools = "for a term in u use Equation(reaction=...), and for an edge condition in u use Robin"
     if not _needs_more_than_one(data):
-        check_call(data, 1, f"{what} must take (t), or t and {len(coordinates)} coordinates")
+        check_call(data, 1, f"{what} must take (t), or t and {len(where)} coordinates")
         return data
-    check_call(data, 1 + len(coordinates), f"{what} must take t and {len(coordinates)} coordinates")
-    return lambda t: data(t, *coordinates)
+    check_call(data, 1 + len(where), f"{what} must take t and {len(where)} coordinates; {tools}")
+    states = {"u", "U", "state", "solution", *grid.species, *["y"] * (len(where) == 1)}
+    names = list(inspect.signature(data).parameters)[1:]
+    for name, axis in zip(names, grid.axes[grid._space.start :], strict=False):
+        if name in states and axis.name.partition(" ")[0] != name:
+            warnings.warn(
+                f"the argument {name} of the {what} gets a coordinate, and not the solution; "
+                f"{tools}. If you mean the coordinate, give the axis that name",
+                SchemeWarning,
+                stacklevel=1,
+            )
+    return lambda t: data(t, *where)
 
 
 def check_call(function: Callable[..., object], count: int, message: str) -> None:

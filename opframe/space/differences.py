@@ -23,14 +23,42 @@ Side = Literal["central", "forward", "backward"]
 def first_difference(
     grid: Grid, axis: int, *, side: Side = "central", order: int = 2, narrow: bool = False
 ) -> Term:
-    """∂/∂x along ``axis``."""
+    """∂/∂x along one axis.
+
+    Parameters
+    ----------
+    grid, axis
+        The grid, and the number of one of its axes.
+    side
+        Where the stencil lies beside each node.
+    order
+        The order of accuracy. A central difference needs an even one.
+    narrow
+        Whether an edge row drops the nodes that are missing, instead of shifting inwards.
+    """
     return _difference(grid, axis, 1, side, order, narrow)
 
 
 def second_difference(
     grid: Grid, axis: int, *, side: Side = "central", order: int = 2, narrow: bool = False
 ) -> Term:
-    """∂²/∂x² along ``axis``. The central one has its full order where the spacing is smooth."""
+    """∂²/∂x² along one axis.
+
+    The central one has its full order only where the spacing changes smoothly, as it does on
+    `Axis.mapped`. Where the spacing jumps or alternates it is of first order; ``order=4`` then
+    gives at least third order, and `flux_difference` gives solutions of second order.
+
+    Parameters
+    ----------
+    grid, axis
+        The grid, and the number of one of its axes.
+    side
+        Where the stencil lies beside each node.
+    order
+        The order of accuracy. A central difference needs an even one.
+    narrow
+        Whether an edge row drops the nodes that are missing, instead of shifting inwards.
+    """
     return _difference(grid, axis, 2, side, order, narrow)
 
 
@@ -42,7 +70,17 @@ def mixed_difference(
     order: int = 2,
     narrow: bool = False,
 ) -> Term:
-    """∂²/∂x∂y, as the product of two first differences."""
+    """∂²/∂x∂y, as the product of two first differences.
+
+    Parameters
+    ----------
+    grid, axes
+        The grid, and the numbers of two of its axes.
+    sides
+        Where the stencil lies along each of the two.
+    order, narrow
+        As for `first_difference`.
+    """
     require(axes[0] != axes[1], "a mixed difference needs two different axes")
     along_x, along_y = (
         _difference(grid, axis, 1, side, order, narrow)
@@ -55,12 +93,22 @@ def upwind_difference(grid: Grid, axis: int, velocity: ArrayLike, *, order: int 
     """velocity · ∂/∂x as it stands in u_t = velocity · u_x, from the side that feeds each node.
 
     Of first order it is Metzler; of a higher order it never is. It is zero on an inflow edge.
+
+    Parameters
+    ----------
+    grid, axis
+        The grid, and the number of one of its axes.
+    velocity
+        A number, or a value for each node. Where it is positive, u moves towards smaller x.
+    order
+        The order of accuracy.
     """
     ahead = _difference(grid, axis, 1, "forward", order, narrow=order == 1)
     behind = _difference(grid, axis, 1, "backward", order, narrow=order == 1)
     speed, x = grid.field(velocity), grid.coordinates[axis]
-    rightward: Array = np.maximum(speed, 0) * (x < x.max())
-    leftward: Array = np.minimum(speed, 0) * (x > x.min())
+    endless = axis in grid._periodic
+    rightward: Array = np.maximum(speed, 0) * (endless | (x < x.max()))
+    leftward: Array = np.minimum(speed, 0) * (endless | (x > x.min()))
     return ahead * rightward + behind * leftward
 
 
@@ -74,7 +122,7 @@ def _difference(
         order >= 1 and not (side == "central" and order % 2),
         f"there is no {side} difference of order {order}",
     )
-    needed = derivative + (1 if narrow else order)
+    needed = derivative + (1 if narrow or axis in grid._periodic else order)
     require(grid.shape[axis] >= needed, f"this difference needs {needed} nodes on axis {axis}")
     return assembled(
         grid,
@@ -94,10 +142,10 @@ def _stencil(axis: Axis, derivative: int, side: Side, order: int, narrow: bool) 
     width = order + 1 if side == "central" else one_sided
     first = index - {"central": width // 2, "forward": 0, "backward": width - 1}[side]
     count = np.full(nodes.size, width)
-    if narrow:
+    if narrow and not axis.period:
         count = np.minimum(first + width, nodes.size) - np.maximum(first, 0)
         first = np.maximum(first, 0)
-    else:
+    elif not axis.period:
         count[(first < 0) | (first + width > nodes.size)] = one_sided
         first = np.clip(first, 0, nodes.size - count)
 
@@ -105,7 +153,9 @@ def _stencil(axis: Axis, derivative: int, side: Side, order: int, narrow: bool) 
     for points in set(count[count > derivative].tolist()):
         rows = index[count == points, None]
         columns = first[rows] + np.arange(points)
-        table[columns - rows + one_sided, rows] = _weights(nodes[columns] - nodes[rows], derivative)
+        laps, there = np.divmod(columns, nodes.size)
+        distances = nodes[there] + laps * (axis.period or 0) - nodes[rows]
+        table[columns - rows + one_sided, rows] = _weights(distances, derivative)
     table.flags.writeable = False
     return {step: weight for step, weight in enumerate(table, -one_sided) if weight.any()}
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from opframe.arrays import Vector
+from opframe.compiled.cyclic import CyclicFactors
 from opframe.compiled.lines import LineFactors, Lines
 from opframe.errors import DivergenceError
 from opframe.memory import require_memory
@@ -54,7 +55,12 @@ class ShiftedSolver:
     def _factorise(self, h: complex) -> Solve:
         tally.counts["factorisations"] += 1
         if self._lines and (factors := LineFactors(*self._lines, h)).stable:
-            return factors.solve
+            if not (wraps := self._term._wraps):
+                return factors.solve
+            reach = np.abs(list(self._term._weights)).max(axis=0)
+            shape, axis = self._term.grid.shape, int(reach.argmax())
+            if (cyclic := CyclicFactors(factors, h, wraps, shape, axis, int(reach[axis]))).stable:
+                return cyclic.solve
         return _sparse_lu(self._term.matrix, h, self._term.grid.shape)
 
 
@@ -66,6 +72,8 @@ def _line_pattern(term: "Term") -> tuple[Lines, dict[int, Vector]] | None:
     units = {tuple(step // math.gcd(*move) for step in move) for move in moves}
     if len({max(unit, tuple(-step for step in unit)) for unit in units}) > 1:
         return None
+    if term._wraps and any(np.count_nonzero(unit) > 1 for unit in units):
+        return None  # A slanted line winds round the grid more than once.
     step = math.gcd(*(shift for shift, _ in term._diagonals)) or 1
     lines = Lines.along(step, term.grid.shape)
     if step == 1 and any(any(move[:-1]) for move in moves):

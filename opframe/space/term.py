@@ -10,14 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array, Mask, Vector
-from opframe.compiled.diagonals import Diagonals, mean_on
-from opframe.errors import InputError, require
+from opframe.arrays import Array, Indices, Mask, Vector
+from opframe.compiled.diagonals import Diagonals, add_entries, mean_on
+from opframe.errors import require, unknown
 from opframe.space.grid import Grid, flat, flat_state, node_at, same_nodes
 from opframe.space.metzler import ROUNDING, MetzlerReport
+from opframe.space.offsets import Offset, inside, merged, within, wrapping
 from opframe.space.solvers import ShiftedSolver
 
-Offset: TypeAlias = tuple[int, ...]
 Matrix: TypeAlias = Any
 """A ``scipy.sparse`` array; as an input, also a dense or pydata-sparse one."""
 
@@ -27,18 +27,28 @@ _MOST_OFFSETS = 64  # A matrix with more is no stencil, and stays in SciPy's own
 class Term:
     """The matrix (A·u)[node] = Σ weights[offset][node] · u[node + offset].
 
-    Weights that reach outside the grid are dropped. Terms are immutable. They add, and
-    ``coefficient * term`` scales each row, ``term @ u`` applies, and ``term @ term`` composes.
+    Weights that reach past an edge of the grid are dropped, and a periodic axis has no edge. Terms
+    are immutable. They add, and ``coefficient * term`` scales each row, ``term @ u`` applies, and
+    ``term @ term`` composes.
+
+    Parameters
+    ----------
+    grid
+        The grid.
+    weights
+        For each offset, a tuple with a number of nodes per axis, the weight at every node.
     """
+
+    _walls: Mapping[int, Array] = MappingProxyType({})
+    """For each axis along which this is in flux form, how its edge rows take a flux: the weights of
+    u and of ∂u/∂x, stacked."""
 
     __array_ufunc__ = None  # Makes NumPy leave `array * term` to `__rmul__`.
 
     def __init__(self, grid: Grid, weights: Mapping[Offset, ArrayLike]) -> None:
         self.grid = grid
-        self._weights = {
-            offset: np.where(_inside(grid, offset), grid.field(weight), 0.0)
-            for offset, weight in weights.items()
-        }
+        kept = {at: np.where(inside(grid, at), grid.field(w), 0.0) for at, w in weights.items()}
+        self._weights = merged(grid, kept)
         self._scattered: Matrix | None = None
 
     @classmethod
@@ -60,6 +70,9 @@ class Term:
         rows, columns = (np.unravel_index(at, grid.shape) for at in (entries.row, entries.col))
         box = [2 * count - 1 for count in grid.shape]
         shifts = [c - r + n - 1 for r, c, n in zip(rows, columns, grid.shape, strict=True)]
+        for k in grid._periodic:  # The short way round, so that a stencil stays one.
+            count = grid.shape[k]
+            shifts[k] = (columns[k] - rows[k] + (count - 1) // 2) % count + count // 2
         codes, group = np.unique(np.ravel_multi_index(shifts, box), return_inverse=True)
         if codes.size > _MOST_OFFSETS:
             return assembled(grid, {}, sp.csr_array(entries, dtype=float, copy=True))
@@ -67,6 +80,30 @@ class Term:
         offsets = np.transpose(np.unravel_index(codes, box)) + 1 - np.array(grid.shape)
         fields = weights.astype(float).reshape(-1, *grid.shape)
         return assembled(grid, dict(zip(map(tuple, offsets.tolist()), fields, strict=True)))
+
+    @classmethod
+    def adopt(cls, grid: Grid, weights: Mapping[Offset, Array]) -> "Term":
+        """A term that takes over the arrays ``weights`` without a copy, as a fast kernel wants.
+
+        They must have as many axes as ``grid``, be zero wherever they reach past its edge, and
+        never change again.
+        """
+        return assembled(grid, dict(weights))
+
+    @classmethod
+    def coupling(cls, grid: Grid, rates: Mapping[tuple[str, str], ArrayLike]) -> "Term":
+        """The term that couples the species at each node of ``grid``.
+
+        ``rates[a, b]`` times the species b is added to the rate of the species a.
+        """
+        total = cls(grid, {})
+        for pair, rate in rates.items():
+            for name in set(pair) - set(grid.species):
+                raise unknown("species", name, grid.species)
+            gains, gives = map(grid.species.index, pair)
+            offset = (gives - gains,) + (0,) * (grid.ndim - 1)
+            total += cls(grid, {offset: grid.field(rate) * (grid.coordinates[0] == gains)})
+        return total
 
     def __repr__(self) -> str:
         return f"<Term on {self.grid.shape} with offsets {sorted(self._weights)}>"
@@ -81,6 +118,9 @@ class Term:
         """The ``scipy.sparse.csr_array``."""
         size = self.grid.size
         total = sp.csr_array((size, size)) if self._scattered is None else self._scattered
+        if self._wraps:
+            rows, columns, values = self._wraps
+            total = total + sp.csr_array((values, (rows, columns)), shape=(size, size))
         if not self._diagonals:
             return total
         # SciPy stores a diagonal by column. What the roll carries round the end is zero.
@@ -108,10 +148,10 @@ class Term:
         """Σ_j |a_ij| for each row."""
         if self._scattered is not None:
             return np.asarray(abs(self.matrix).sum(axis=1))
-        norms = np.zeros(self.grid.size)
-        for _, weight in self._diagonals:
+        norms = np.zeros(self.grid.shape)
+        for weight in self._weights.values():
             norms += np.abs(weight)
-        return norms
+        return norms.ravel()
 
     def norm(self) -> float:
         """‖A‖∞, the largest absolute row sum."""
@@ -130,6 +170,9 @@ class Term:
         sums = np.zeros(w.size) if self._scattered is None else w @ self._scattered
         for shift, weight in self._diagonals:
             sums += np.roll(w * weight, shift)
+        if self._wraps:
+            rows, columns, values = self._wraps
+            np.add.at(sums, columns, w[rows] * values)
         return np.asarray(sums)
 
     def __add__(self, other: "Term") -> "Term":
@@ -140,7 +183,11 @@ class Term:
         for offset, weight in other._weights.items():
             weights[offset] = weights[offset] + weight if offset in weights else weight
         scattered = [term._scattered for term in (self, other) if term._scattered is not None]
-        return assembled(self.grid, weights, sum(scattered) if scattered else None)
+        term = assembled(self.grid, weights, sum(scattered) if scattered else None)
+        if self._walls or other._walls:
+            axes = {*self._walls, *other._walls}
+            term._walls = {k: np.add(self._walls.get(k, 0), other._walls.get(k, 0)) for k in axes}
+        return term
 
     def __radd__(self, other: int) -> "Term":
         """Lets ``sum`` start from 0."""
@@ -152,7 +199,10 @@ class Term:
         if scattered is not None:
             scattered = sp.csr_array(scattered.multiply(flat(self.grid, factor)[:, None]))
         weights = {offset: factor * weight for offset, weight in self._weights.items()}
-        return assembled(self.grid, weights, scattered)
+        term = assembled(self.grid, weights, scattered)
+        if self._walls:
+            term._walls = {axis: factor * wall for axis, wall in self._walls.items()}
+        return term
 
     __rmul__ = __mul__
 
@@ -195,6 +245,8 @@ class Term:
             both: Any = self._apply(u.real.copy()) + 1j * self._apply(u.imag.copy())
             return np.asarray(both if plus is None else both + plus)
         product = self._packed.multiply(u, plus)
+        if self._wraps:
+            add_entries(*self._wraps, u, product)
         return product if self._scattered is None else product + self._scattered @ u
 
     @cached_property
@@ -206,14 +258,30 @@ class Term:
 
     @cached_property
     def _diagonals(self) -> list[tuple[int, Vector]]:
-        """The weights as diagonals of the matrix, without offsets too long to fit the grid."""
-        shape = self.grid.shape
+        """The weights as diagonals of the matrix, without those that lead round the grid."""
+        grid, shape = self.grid, self.grid.shape
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         return [
-            (sum(map(int.__mul__, offset, strides)), flat(self.grid, weight))
+            (
+                sum(map(int.__mul__, offset, strides)),
+                flat(grid, weight * within(shape, offset) if _may_wrap(grid, offset) else weight),
+            )
             for offset, weight in self._weights.items()
             if all(abs(step) < count for step, count in zip(offset, shape, strict=True))
         ]
+
+    @cached_property
+    def _wraps(self) -> tuple[Indices, Indices, Vector] | None:
+        """The rows, columns and values of the entries that lead round a periodic axis."""
+        grid, entries = self.grid, []
+        for offset, weight in self._weights.items() if grid._periodic else ():
+            if _may_wrap(grid, offset):
+                rows, columns = wrapping(grid, offset)
+                entries.append((rows, columns, np.broadcast_to(weight, grid.shape).flat[rows]))
+        if not entries:
+            return None
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return rows, columns, values
 
     @cached_property
     def _packed(self) -> Diagonals:
@@ -232,6 +300,9 @@ class Term:
     def _report(self) -> MetzlerReport:
         if self._scattered is None:
             sums, least = self._packed.row_statistics()
+            if self._wraps:
+                np.add.at(sums, self._wraps[0], self._wraps[2])
+                np.minimum.at(least, self._wraps[0], self._wraps[2])
         else:
             sums = self.matrix.sum(axis=1)
             off_diagonal = sp.triu(self.matrix, 1) + sp.tril(self.matrix, -1)
@@ -254,7 +325,7 @@ class Term:
 def assembled(grid: Grid, weights: dict[Offset, Array], scattered: Matrix | None = None) -> Term:
     """A term that takes over ``weights``, which must be zero wherever they leave the grid."""
     term = Term(grid, {})
-    term._weights, term._scattered = weights, scattered
+    term._weights, term._scattered = merged(grid, weights), scattered
     return term
 
 
@@ -278,12 +349,5 @@ def mean(first: Term, second: Term, rows: Mask) -> Term:
     return assembled(grid, weights)
 
 
-def _inside(grid: Grid, offset: Offset) -> Mask:
-    """The nodes whose neighbour at ``offset`` exists."""
-    if not (isinstance(offset, tuple) and [type(step) for step in offset] == [int] * grid.ndim):
-        raise InputError(f"an offset must be a tuple of {grid.ndim} ints, not {offset!r}")
-    inside = np.ones((1,) * grid.ndim, dtype=bool)
-    for step, index in zip(offset, np.indices(grid.shape, sparse=True), strict=True):
-        if step:
-            inside = inside & (index + step >= 0) & (index + step < index.size)
-    return inside
+def _may_wrap(grid: Grid, offset: Offset) -> bool:
+    return any(offset[k] for k in grid._periodic)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log1p
 
-from opframe.arrays import Array
+from opframe import Array
 
 _FARTHEST = 4096.0
 _PANELS, _POINTS = 256, 16

@@ -10,21 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe import (
+    Array,
     Axis,
     ConstantOperator,
     Equation,
     Grid,
+    Outside,
     Problem,
     SchemeWarning,
     Settings,
     Solution,
     Term,
     first_difference,
+    require,
     second_difference,
 )
-from opframe.arrays import Array
-from opframe.errors import require
-from opframe.results.solution import Outside
 from problems.checks import check_nodes, check_positive, check_rates
 from problems.heston.fourier import Dynamics, expected_minimum
 

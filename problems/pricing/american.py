@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.pricing import vanilla
 from problems.pricing.bounds import bounds, ceiling, exchanged
 from problems.pricing.dividends import NO_DIVIDENDS

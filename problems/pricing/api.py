@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, InputError, Mask, require
 from opframe.compiled.threads import in_chunks
-from opframe.errors import InputError, require, unknown
+from opframe.plugins import unknown
 from problems.pricing import methods, sensitivities
 from problems.pricing.batch import Batch
 from problems.pricing.dividends import schedule

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import kernel
 from problems.pricing import vanilla
 from problems.pricing.roots import MOST_STEPS, Search, advance

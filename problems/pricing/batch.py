@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opframe.arrays import Array
-from opframe.errors import InputError, unknown
+from opframe import Array, InputError
+from opframe.plugins import unknown
 
 _SIGNS = {"call": 1.0, "c": 1.0, "put": -1.0, "p": -1.0}
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import kernel
 from problems.pricing.dividends import Schedule
 from problems.pricing.status import ABOVE, BELOW, NO_TIME_VALUE, OK

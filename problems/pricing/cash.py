@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.pricing import european, lanes
 from problems.pricing.bounds import Bounds, bounds
 from problems.pricing.dividends import Schedule

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opframe.arrays import Array, Mask
-from opframe.errors import InputError, require
+from opframe import Array, InputError, Mask, require
 
 _SAME_TIME = 1e-12
 """Times that differ by this share or less are the same time, rounded in two ways."""

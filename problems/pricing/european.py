@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import inline, kernel
 from problems.pricing.special import ROOT_TWO_PI, exponential, log_ratio, mills_drop
 

@@ -20,7 +20,7 @@ import math
 
 import numpy as np
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import kernel
 from problems.pricing.bounds import exchanged
 from problems.pricing.dividends import Schedule

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array, Indices, Mask
-from opframe.errors import InputError, unknown
+from opframe import Array, Indices, InputError, Mask
+from opframe.plugins import unknown
 from problems.pricing import rungs, vanilla
 from problems.pricing.status import OK
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.pricing import american, barrier, cash, sensitivities, vanilla
 from problems.pricing.dividends import Schedule
 from problems.pricing.status import EXPIRED, INVALID, OK

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import kernel
 
 MOST_STEPS = 200

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from opframe.compiled.jit import inline, kernel
+from opframe.compiled.lagrange import lagrange_weight
 from problems.pricing.bounds import put_floor
 from problems.pricing.european import from_bound, share
 from problems.pricing.roots import MOST_STEPS, Search, advance
@@ -101,13 +102,17 @@ def _sweeping_as_needed(
     return result
 
 
-@inline
+_weight = kernel(lagrange_weight)
+
+
+@kernel
 def _cubic(t: float, a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """The value and slope at t of the cubic through a, b, c and d at 0, 1, 2 and 3."""
-    second, third = (c - 2 * b + a) / 2, (d - a + 3 * (b - c)) * (1 / 6)
-    inner = second + (t - 2) * third
-    outer = b - a + (t - 1) * inner
-    return a + t * outer, outer + t * (inner + (t - 1) * third)
+    values, value, slope = (a, b, c, d), 0.0, 0.0
+    for i in range(4):
+        weight, change = _weight(t, (0.0, 1.0, 2.0, 3.0), i)
+        value, slope = value + weight * values[i], slope + change * values[i]
+    return value, slope
 
 
 @inline

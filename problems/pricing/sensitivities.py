@@ -7,7 +7,7 @@ price solves the pricing equation, and that gives theta from the others.
 import numpy as np
 from scipy.special import ndtr
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.pricing import barrier, lanes
 from problems.pricing.bounds import exchanged
 from problems.pricing.dividends import NO_DIVIDENDS, Schedule

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import inline
 
 EPSILON = float(np.finfo(np.float64).eps)

@@ -18,7 +18,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import inline, kernel
 from problems.pricing.european import share
 

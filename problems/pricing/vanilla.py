@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from opframe.arrays import Array
+from opframe import Array
 from opframe.compiled.jit import inline, kernel
 from problems.pricing import european
 from problems.pricing.special import ROUNDING, exponential, log_ratio

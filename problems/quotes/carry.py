@@ -11,8 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices
-from opframe.errors import InputError
+from opframe import Array, Indices, InputError
 from problems.quotes.market import Market
 from problems.quotes.options import counted, note, warn
 from problems.quotes.parity import borrowed

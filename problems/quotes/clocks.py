@@ -9,8 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Mask
-from opframe.errors import InputError
+from opframe import Array, InputError, Mask
 from problems.quotes.columns import snapshot
 from problems.quotes.dates import Moments, date_order, format_date, parse_moments
 from problems.quotes.options import note, warn

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 
-from opframe.errors import InputError, unknown
+from opframe import InputError
+from opframe.plugins import unknown
 from problems.quotes.contracts import kind_parser, parse_morning, parse_style
 from problems.quotes.dates import is_date
 from problems.quotes.names import ALIASES, VAGUE_KINDS, bid_or_ask, key

@@ -11,8 +11,8 @@ from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
 
-from opframe.errors import InputError, unknown
-from opframe.files import atomic_write, check_writable
+from opframe import InputError
+from opframe.plugins import atomic_write, check_writable, unknown
 from problems.quotes.names import ALIASES
 from problems.quotes.options import OF_SPOT, SCALED, Options, QuoteWarning, Scale, note
 

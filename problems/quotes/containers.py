@@ -18,7 +18,8 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from opframe.errors import InputError, unknown
+from opframe import InputError
+from opframe.plugins import unknown
 from problems.quotes import decoding
 from problems.quotes.calamine import read_sheets
 from problems.quotes.decoding import Reading, Rows, check_size

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Mask
-from opframe.errors import InputError
+from opframe import Array, InputError, Mask
 from problems.quotes.names import letters
 from problems.quotes.numerals import UNREADABLE, is_blank
 from problems.quotes.table import Column

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-from opframe.errors import InputError
+from opframe import InputError
 from problems.quotes.options import warn
 
 MAX_BYTES = 500_000_000

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices
-from opframe.errors import InputError
+from opframe import Array, Indices, InputError
 from problems.quotes.clocks import has_date, has_expiry, read_expiry, read_stamp
 from problems.quotes.dates import date_order, parse_moments
 from problems.quotes.maturity import YEAR

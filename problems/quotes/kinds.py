@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from opframe.arrays import Array, Indices, Mask
-from opframe.errors import InputError
+from opframe import Array, Indices, InputError, Mask
 from problems.quotes.contracts import Kind, kind_parser, parse_style
 from problems.quotes.names import VAGUE_KINDS, key
 from problems.quotes.numerals import UNREADABLE, is_blank

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.arrays import Array
-from opframe.errors import InputError
+from opframe import Array, InputError
 from problems.quotes.dividends import Dividends, read_dividends
 from problems.quotes.numerals import PER_CENT, parse_number
 from problems.quotes.options import OF_SPOT, Options, counted, note, warn

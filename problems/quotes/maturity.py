@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe.arrays import Array, Mask
-from opframe.errors import InputError
+from opframe import Array, InputError, Mask
 from problems.quotes.clocks import has_date, has_expiry, read_span
 from problems.quotes.names import key
 from problems.quotes.options import note, warn

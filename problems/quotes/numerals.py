@@ -10,8 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from opframe.arrays import Array
-from opframe.errors import InputError
+from opframe import Array, InputError
 from problems.quotes.table import END, Column
 
 UNREADABLE = math.inf

@@ -8,7 +8,7 @@ the expiries are fitted at once, since a file may hold many thousands.
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.quotes.quotes import Quotes
 
 _NEAREST = 24

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from opframe.arrays import Array, Mask
+from opframe import Array, Mask
 from problems.quotes.market import Market
 from problems.quotes.options import note
 from problems.quotes.quotes import Quotes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.quotes.names import key, name_of
 from problems.quotes.options import counted, flag, note, warn
 from problems.quotes.source import Source

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.quotes.kinds import Ladder, from_kind, read_styles, settle_signs, stated_signs
 from problems.quotes.maturity import Maturity, read_maturity
 from problems.quotes.options import note, warn

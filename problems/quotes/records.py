@@ -7,7 +7,7 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
-from opframe.errors import InputError
+from opframe import InputError
 from problems.quotes.contracts import parse_kind
 from problems.quotes.decoding import text_lines
 from problems.quotes.names import PRICES, name_of, names_in

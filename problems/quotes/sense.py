@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Mask
+from opframe import Array, Mask
 from problems.quotes.market import Market
 from problems.quotes.options import Options, counted, note, warn
 from problems.quotes.quotes import Quotes

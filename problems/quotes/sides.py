@@ -6,7 +6,7 @@ from itertools import cycle
 
 import numpy as np
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.quotes.contracts import parse_kind
 from problems.quotes.names import PRICES, key, names_in, side
 from problems.quotes.numerals import decimal_mark, parse_number, parse_numbers

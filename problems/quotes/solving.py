@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.pricing.api import Greeks, greeks, implied_volatility, option_price
 from problems.quotes.market import Market
 from problems.quotes.options import note

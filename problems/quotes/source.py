@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opframe.arrays import Array, Mask
-from opframe.errors import InputError
+from opframe import Array, InputError, Mask
 from problems.quotes.columns import choose_columns, only
 from problems.quotes.dates import Moments, date_order, parse_moments
 from problems.quotes.names import PRICES, name_of, names_in

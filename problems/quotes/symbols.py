@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.quotes.table import END, Column
 from problems.quotes.vendors import COIN_ROOT
 

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opframe.arrays import Indices, Mask
-from opframe.errors import InputError
+from opframe import Indices, InputError, Mask
 from problems.quotes.containers import readings
 from problems.quotes.decoding import Reading, check_size
 from problems.quotes.options import Options, counted, note, warn

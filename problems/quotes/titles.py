@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from opframe.errors import InputError
+from opframe import InputError
 from problems.quotes.contracts import parse_kind
 from problems.quotes.dates import is_date
 from problems.quotes.names import name_of, names_in

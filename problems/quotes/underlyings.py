@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices, Mask
+from opframe import Array, Indices, Mask
 from problems.quotes.contracts import parse_morning
 from problems.quotes.options import note
 from problems.quotes.source import Source

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from opframe.arrays import Array, Indices, Mask
-from opframe.errors import InputError
+from opframe import Array, Indices, InputError, Mask
 from problems.pricing.api import implied_volatility
 from problems.quotes.options import OF_SPOT, Scale, counted, flag, note, warn
 from problems.quotes.quotes import Quotes

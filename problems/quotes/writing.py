@@ -7,7 +7,7 @@ from typing import IO, Any
 import pandas as pd
 from numpy.typing import NDArray
 
-from opframe.spreadsheets import defuse
+from opframe.plugins import defuse
 from problems.quotes.options import note
 from problems.quotes.table import END, Table, pack
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from opframe import Grid, SchemeWarning, Solution, march, solve
-from opframe.arrays import Array
+from opframe import Array, Grid, SchemeWarning, Solution, march, solve
 from problems.pricing.european import total_volatility
 from problems.volatility.european.forward import Forward
 

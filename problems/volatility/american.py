@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe import Axis, Dirichlet, Equation, Grid, Settings
-from opframe.arrays import Array
-from opframe.errors import require
+from opframe import Array, Axis, Dirichlet, Equation, Grid, Settings, require
 from problems.checks import check_nodes, check_positive
 from problems.pricing.bounds import zero_volatility_prices
 from problems.pricing.markets import SweepPricer

@@ -9,14 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opframe import Grid, Term, first_difference, second_difference
-from opframe.arrays import Array
+from opframe import Array, Grid, Term, first_difference, second_difference
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
 from opframe.compiled.vectors import empty
-from opframe.space.grid import flat
-from opframe.space.term import assembled
 
 Pair = tuple[Array, Array]
 
@@ -93,22 +90,22 @@ class Lattice:
     def _nine_point(self, flow: Flow) -> dict[str, Term]:
         """`central` at second order in one pass, with zero rows on the edges."""
         grid = self.grid
-        fields = tuple(flat(grid, each).reshape(grid.shape) for each in (*flow.spread, *flow.drift))
+        fields = tuple(grid.flat(each).reshape(grid.shape) for each in (*flow.spread, *flow.drift))
         weights = tuple(empty(grid.size).reshape(grid.shape) for _ in range(8))
         rows = GRAIN // grid.shape[1] + 1
         in_chunks(_nine_point, grid.shape[0], fields, flow.growth / 2, weights, grain=rows)
         west, middle_x, east, south, middle_y, north, like, unlike = weights
         return {
-            "x": assembled(grid, {(-1, 0): west, (0, 0): middle_x, (1, 0): east}),
-            "y": assembled(grid, {(0, -1): south, (0, 0): middle_y, (0, 1): north}),
-            "mixed": assembled(
+            "x": Term.adopt(grid, {(-1, 0): west, (0, 0): middle_x, (1, 0): east}),
+            "y": Term.adopt(grid, {(0, -1): south, (0, 0): middle_y, (0, 1): north}),
+            "mixed": Term.adopt(
                 grid, {(-1, -1): like, (-1, 1): unlike, (1, -1): unlike, (1, 1): like}
             ),
         }
 
     def on_grid(self, terms: dict[str, Term]) -> dict[str, Term]:
         """The same stencils, as terms of the grid itself."""
-        return {name: assembled(self.grid, dict(t.weights or {})) for name, t in terms.items()}
+        return {name: Term.adopt(self.grid, dict(t.weights or {})) for name, t in terms.items()}
 
 
 @kernel

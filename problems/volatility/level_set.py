@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from opframe import Grid, Operator, Term
-from opframe.arrays import Array
+from opframe import Array, Grid, Operator, Term
 from problems.volatility.lattice import Lattice, Pair
 from problems.volatility.monotone import monotone, smoothed
 

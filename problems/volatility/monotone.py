@@ -11,10 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from opframe import Grid, Term
-from opframe.arrays import Array, Indices
+from opframe import Array, Grid, Indices, Term
 from opframe.compiled.jit import inline, kernel
-from opframe.space.term import assembled
 from problems.volatility.lattice import Flow
 
 Arm: TypeAlias = tuple[int, int]
@@ -55,7 +53,7 @@ def monotone(grid: Grid, flow: Flow, s: Array) -> dict[str, Term]:
     weights = np.zeros((len(_LINES), 3, *grid.shape))
     _fill(fields, float(flow.growth), s, slots, weights)
     return {
-        f"along {(p, q)}": assembled(grid, {(p, q): ahead, (-p, -q): behind, (0, 0): own})
+        f"along {(p, q)}": Term.adopt(grid, {(p, q): ahead, (-p, -q): behind, (0, 0): own})
         for (p, q), (ahead, behind, own) in zip(_LINES, weights, strict=True)
         if p * q == 0 or own.any()
     }

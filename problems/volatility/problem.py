@@ -8,10 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe import Problem, Settings, Solution
-from opframe.arrays import Array
-from opframe.errors import require
-from opframe.results.solution import Outside
+from opframe import Array, Outside, Problem, Settings, Solution, require
 from problems.checks import check_rates
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, Stencil

@@ -7,6 +7,7 @@ import numpy as np
 from opframe import DivergenceError, InputError, ObstacleMethod, Trial, Vector
 
 _ROUNDING = 1e-12
+_DEPTH_TOLERANCE = 1e-3  # The depth is itself an error, so it need not be found closely.
 _SPARE_ROUNDS = 20  # Each round frees at least one node, so few more than the nodes are needed.
 
 
@@ -58,7 +59,9 @@ def _contact(trial: Trial, floor: Vector, force: Vector, give: float) -> tuple[V
         seen.add(touching.tobytes())
         now = np.where(touching, (force > 0) | (depth > 0), u < floor - slack)
         # The force is exact only for implicit Euler, so a node on the verge may come and go.
-        if now.tobytes() in seen and np.abs(sinking).max() <= max(slack, 1e-3 * depth.max()):
+        cycling = now.tobytes() in seen and (now != touching).any()
+        sunk = np.abs(sinking).max() <= max(slack, _DEPTH_TOLERANCE * depth.max())
+        if cycling or (sunk and (now == touching).all()):
             return u, np.maximum(force, 0)
         touching = now
     raise DivergenceError("the nodes that touch the obstacle do not settle")

@@ -12,7 +12,8 @@ from schemes.wrappers.wrapper import Wrapper, in_pieces
 class Rannacher(Wrapper):
     """Replaces each of the first ``steps`` steps by two implicit Euler half steps.
 
-    That damps the ringing which a kink in the initial values would set off.
+    That damps the ringing which a kink in the initial values would set off. It does so again after
+    each event.
 
     Parameters
     ----------
@@ -35,7 +36,7 @@ class Rannacher(Wrapper):
         return min(self.inner.order or 0, 2) or None
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        if system.index < self.steps:
+        if system.steps_since_event < self.steps:
             return in_pieces(ImplicitEuler(), system.averaged(), u, dt, 2)
         return own_system(self, system).advance(self.inner, u, dt)
 

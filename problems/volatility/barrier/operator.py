@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from opframe import Grid
-from opframe.arrays import Array
+from opframe import Array, Grid
 from problems.volatility.barrier.region import Region
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil

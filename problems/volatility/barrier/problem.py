@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opframe import Axis, Dirichlet, Equation, Grid, InputError, Settings
-from opframe.arrays import Array
-from opframe.errors import require
+from opframe import Array, Axis, Dirichlet, Equation, Grid, InputError, Settings, require
 from problems.checks import check_nodes, check_positive
 from problems.volatility.barrier.operator import Charted
 from problems.volatility.barrier.region import Region

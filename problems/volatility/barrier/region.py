@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.pricing.barrier import price_and_vega
 from problems.pricing.roots import crossing
 from problems.volatility.lattice import Pair

@@ -6,7 +6,7 @@ does not. A jump from a formula to the root solver would leave no level curves t
 
 import numpy as np
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.pricing.roots import crossing
 from problems.volatility.lattice import Pair
 

@@ -4,9 +4,7 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from opframe import Equation, Grid, Operator, SchemeWarning, Settings
-from opframe.arrays import Array
-from opframe.errors import require
+from opframe import Array, Equation, Grid, Operator, SchemeWarning, Settings, require
 from problems.checks import check_positive
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.operators import Diffusion, Hyperbolic, Taylor, Theta

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from opframe.arrays import Array
+from opframe import Array
 from problems.pricing.european import total_volatility
 from problems.volatility.lattice import Pair
 

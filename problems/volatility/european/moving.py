@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opframe import Equation, Grid, Operator, Settings
-from opframe.arrays import Array
-from opframe.errors import require
+from opframe import Array, Equation, Grid, Operator, Settings, require
 from problems.volatility.european.forward import Forward
 from problems.volatility.european.operators import Diffusion
 

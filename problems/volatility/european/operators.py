@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from opframe import Grid, Operator, Term, upwind_difference
-from opframe.arrays import Array
+from opframe import Array, Grid, Operator, Term, upwind_difference
 from problems.volatility.european.frame import Frame, exercise_chance, vega
 from problems.volatility.lattice import Lattice, Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil

@@ -4,8 +4,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Literal
 
-from opframe import Grid, Operator, SchemeWarning, Settings
-from opframe.arrays import Array
+from opframe import Array, Grid, Operator, SchemeWarning, Settings
 from problems.volatility.european.asymptotes import large_strike, large_volatility
 from problems.volatility.european.operators import Diffusion, Form
 from problems.volatility.european.square import PAPER, European

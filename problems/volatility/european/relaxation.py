@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from opframe import Dirichlet, DivergenceError, Equation, Grid, Operator, Term, march
-from opframe.arrays import Array
+from opframe import Array, Dirichlet, DivergenceError, Equation, Grid, Operator, Term, march
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.operators import Diffusion
 from problems.volatility.level_set import Accuracy

@@ -7,9 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from opframe import Axis, Dirichlet, Equation, Grid, Operator, Settings
-from opframe.arrays import Array
-from opframe.errors import require
+from opframe import Array, Axis, Dirichlet, Equation, Grid, Operator, Settings, require
 from problems.checks import check_nodes, check_positive
 from problems.volatility.european.frame import Frame
 from problems.volatility.european.relaxation import relax

@@ -1,0 +1,66 @@
+"""Estimating a solution's error without a reference, from a second solve."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+import opframe
+from opframe.core.problem import Equation, Problem, Settings
+from opframe.core.stepper import TimeStepper
+from opframe.errors import DivergenceError, InputError, SchemeWarning, require
+from opframe.registry import create
+
+
+class Recipe(NamedTuple):
+    """How a solution was made."""
+
+    subject: Problem | Equation
+    settings: Settings
+    order_in_space: float | None
+
+    @classmethod
+    def stored(cls, problem: Problem | None, record: Mapping[str, Any]) -> "Recipe":
+        """From what a file holds of it."""
+        if problem is None:
+            raise InputError("an estimate has to solve again, so pass the problem to load")
+        names = {field.name for field in fields(Settings)} & record.keys()
+        settings = Settings(**{name: record[name] for name in names})
+        # Such a name would run code, which a stored file must never do.
+        schemes = f"{settings.stepper} {settings.splitting} {settings.obstacle}"
+        require(":" not in schemes, "an estimate of a stored solution needs registered schemes")
+        equation = problem.discretise(tuple(settings.nodes), settings.until)
+        return cls(problem, settings, equation.operator.order)
+
+    def companion(self, times: ArrayLike | None) -> tuple[Any, float]:
+        """A solution at another resolution, and the error's share of the difference from it.
+
+        It has half the nodes and steps, unless that cannot be solved, and then twice as many.
+        """
+        stepper = create(TimeStepper, self.settings.stepper)  # type: ignore[type-abstract]
+        gain = 2 ** min(2, self.order_in_space or 2, stepper.order or 1)
+        if isinstance(self.subject, Equation):
+            warnings.warn(
+                "an Equation has only one grid, so the estimate covers the error in time alone; "
+                "write a Problem to cover that in space too",
+                SchemeWarning,
+                stacklevel=1,
+            )
+            return self._solved(2, gain, times), gain / (gain - 1)
+        try:
+            return self._solved(1 / 2, 1 / gain, times), 1 / (gain - 1)
+        except (DivergenceError, InputError):
+            return self._solved(2, gain, times), gain / (gain - 1)
+
+    def _solved(self, density: float, gain: float, times: ArrayLike | None) -> Any:
+        old = self.settings
+        rtol, atol = (each and each / gain for each in (old.rtol, old.atol))
+        nodes = tuple(max(round(count * density), min(count, 2)) for count in old.nodes)
+        settings = replace(old, nodes=nodes, dt=(old.dt or 0) / density, rtol=rtol, atol=atol)
+        options: dict[str, Any] = vars(settings) | (
+            {"nodes": None} if isinstance(self.subject, Equation) else {}
+        )
+        with warnings.catch_warnings(action="ignore", category=SchemeWarning):
+            return opframe.solve(self.subject, times=times, **options)
