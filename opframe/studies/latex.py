@@ -95,12 +95,8 @@ def _character(character: str) -> str:
 def _tabulars(table: Table) -> Iterator[str]:
     """Columns that do not fit go to a further tabular, which repeats the first."""
     columns = [_column(table, k) for k in range(len(table.header))]
-    groups = [columns[:1]]
-    for column in columns[1:]:
-        if sum(each.width + _GAP for each in groups[-1]) + column.width > _LINE:
-            groups.append(columns[:1])
-        groups[-1].append(column)
-    for group in groups:
+    # Of the ways that need the fewest, the first is the most even.
+    for group in min((_groups(columns, most) for most in range(2, _LINE // _GAP)), key=len):
         _, shapes, heads, cells, heights = zip(*group, strict=True)
         pages, used = [""], 0
         for row, height in zip(zip(*cells, strict=True), np.max(heights, axis=0), strict=True):
@@ -132,6 +128,16 @@ def _column(table: Table, k: int) -> _Column:
         [r"\raggedright " * wraps + _prose(cell.text) + _HELD[cell.held] for cell in cells],
         [1 + int(need // _WORDS) for need in needs],
     )
+
+
+def _groups(columns: list[_Column], most: int) -> list[list[_Column]]:
+    groups = [columns[:1]]
+    for column in columns[1:]:
+        taken = sum(each.width + _GAP for each in groups[-1])
+        if taken + column.width > _LINE or len(groups[-1]) == most:
+            groups.append(columns[:1])
+        groups[-1].append(column)
+    return groups
 
 
 def _width(text: str) -> float:

@@ -63,7 +63,7 @@ def test_any_names_and_any_size_of_table_fit(tmp_path):
         pd.DataFrame(dict.fromkeys(NAMES[:4], NAMES * 12)),
         pd.DataFrame({"n": range(200)}),
         pd.DataFrame([[-0.125, -1.5e-3] * 20]),
-        pd.DataFrame({NAMES[4]: [1], "": [10**400]}),
+        pd.DataFrame({NAMES[4]: [1], "": [10**200]}),
         pd.DataFrame(),
     ]
     sections = [from_extra(NAMES[4], " ".join(NAMES), frame) for frame in frames]

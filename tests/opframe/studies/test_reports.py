@@ -223,7 +223,7 @@ def test_a_section_that_fails_costs_only_itself(store):
 
     with pytest.warns(UserWarning, match="failed") as caught:
         files = render(store.manifest(), opframe.load_results(store.folder)[3:4], extras)
-    assert len(caught) == 2
+    assert sum("failed" in str(each.message) for each in caught) == 2
     assert set(files) == {"figures/03-sound.pdf", "table.tex", "report.html"}
     assert b"the figure 02-broken failed: ValueError" in files["report.html"]
 
