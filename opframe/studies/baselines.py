@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from opframe.errors import DivergenceError, require
 from opframe.marching.solving import settings_for, solve
 from opframe.memory import require_memory
 from opframe.results.solution import Solution
-from opframe.space.edges import Boundary
+from opframe.space.boundary import Boundary
 
 
 @dataclass
@@ -48,7 +49,10 @@ class solve_ivp(TimeStepper):
             "solve_ivp takes no obstacle, no reset, and no lagged or chained iteration",
         )
         edges = equation.edges if isinstance(equation.edges, Sequence) else [equation.edges]
-        self._boundary, self._settings = Boundary(equation.operator.grid, edges), settings
+        require(not equation.events, "solve_ivp takes no events")
+        operator = equation.operator
+        sample = partial(operator.terms, equation.start, equation.initial)  # type: ignore[arg-type]
+        self._boundary, self._settings = Boundary(operator.grid, edges, sample), settings
         self._steps: list[tuple[float, float, float]] = []
         self._work = {"evaluations": 0, "factorisations": 0}
 
