@@ -18,13 +18,14 @@ from opframe.marching.solving import settings_for, solve
 from opframe.memory import require_memory
 from opframe.results.solution import Solution
 from opframe.space.boundary import Boundary
+from opframe.space.grid import flat
 
 
 @dataclass
 class solve_ivp(TimeStepper):
     """A method of ``scipy.integrate.solve_ivp``, under the name that a study calls it by.
 
-    To the march the whole span is one step, within which SciPy takes its own.
+    To the march the whole span is one step, or one between events, in which SciPy takes its own.
     """
 
     method: Literal["RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"] = "RK45"
@@ -39,7 +40,7 @@ class solve_ivp(TimeStepper):
         solution = solve(unpaced, stepper=self, times=(), **span)  # type: ignore[arg-type]
         history = solution.history[[0, *[-1] * len(self._steps)]]
         history[["time", "minimum", "max_norm"]][1:] = self._steps
-        used = {**solution.settings, "dt": settings.dt}
+        used = {**solution.settings, "nodes": list(settings.nodes), "dt": settings.dt}
         used |= {"rtol": settings.rtol, "atol": settings.atol}
         return replace(solution, problem=problem, history=history, settings=used, work=self._work)
 
@@ -49,9 +50,9 @@ class solve_ivp(TimeStepper):
             "solve_ivp takes no obstacle, no reset, and no lagged or chained iteration",
         )
         edges = equation.edges if isinstance(equation.edges, Sequence) else [equation.edges]
-        require(not equation.events, "solve_ivp takes no events")
         operator = equation.operator
-        sample = partial(operator.terms, equation.start, equation.initial)  # type: ignore[arg-type]
+        initial = flat(operator.grid, equation.initial)  # type: ignore[arg-type]
+        sample = partial(operator.terms, equation.start, initial)
         self._boundary, self._settings = Boundary(operator.grid, edges, sample), settings
         self._steps: list[tuple[float, float, float]] = []
         self._work = {"evaluations": 0, "factorisations": 0}

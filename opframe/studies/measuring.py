@@ -129,6 +129,8 @@ def _measure(job: Json, clock: Clock) -> Json:
     return {
         **{key: summary.get(key) for key in _FROM_SUMMARY},
         **errors,
+        "cells": "x".join(map(str, _cells(solution))),
+        "headlines": _headlines(solution),
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
         "compile_seconds": compile_seconds,
@@ -145,18 +147,37 @@ def _solve(problem: Problem, options: Json) -> Solution:
     return solve(problem, times=(), **options)
 
 
+def _cells(solution: Solution) -> list[int]:
+    """The gaps between nodes along each axis: one fewer than the nodes, except on a circle."""
+    space = [axis for axis in solution.grid.axes if not axis.labels]
+    circles = {k for k, axis in enumerate(space) if axis.period}
+    return [count - (k not in circles) for k, count in enumerate(solution.settings["nodes"])]
+
+
+def _headlines(solution: Solution) -> dict[str, float]:
+    try:
+        return {str(name): float(value) for name, value in solution.headlines().items()}
+    except Exception as error:  # The run's other measurements stand.
+        warnings.warn(f"its headlines failed: {explain(error)}", stacklevel=1)
+        return {}
+
+
 def _against_finer(solution: Solution, options: Json, refine: str) -> Json:
     """Errors against the same scheme with finer steps, and perhaps half the spacing."""
     assert solution.problem
     grid, used = solution.grid, solution.settings
     finer = options | {key: used[key] / factor for key, factor in _FINER.items() if used[key]}
     if refine == "all":
-        finer["nodes"] = [2 * count - 1 for count in grid.shape]
+        finer["nodes"] = [
+            count + cells for count, cells in zip(used["nodes"], _cells(solution), strict=True)
+        ]
     try:
         fine = _solve(solution.problem, finer)
         truth = fine.values[-1]
         if refine == "all":
-            truth = fine.interpolate(fine.times[-1], *grid.coordinates, outside="nan")
+            truth = fine.interpolate(fine.times[-1], *grid._point, outside="nan").reshape(
+                grid.shape
+            )
     except (OpframeError, MemoryError) as error:
         warnings.warn(f"no error is known, since the finer run failed: {error}", stacklevel=1)
         return {"against": "", **error_norms(solution.values[-1], None)}

@@ -24,6 +24,7 @@ _COLUMNS: dict[str, Any] = {
     "against": str,
     **dict.fromkeys(("order_in_space", "order_in_time", "declared_order"), float),
     **dict.fromkeys(("seconds", "cpu_seconds", "compile_seconds"), float),
+    "cells": str,
     **dict.fromkeys(("steps", "rejected_steps"), "Int64"),
     **dict.fromkeys(("evaluations", "assemblies", "factorisations"), "Int64"),
     "mean_iterations": float,
@@ -43,7 +44,7 @@ _FIXED = _COLUMNS | _LAST
 
 
 def tabulate(store: Store) -> pd.DataFrame:
-    """A row for each run. The problems' parameters stand between the results and the versions."""
+    """A row for each run. The problems' headlines and parameters stand before the versions."""
     try:
         return _table([_row(row, store.result(row["key"])) for row in store.manifest()["rows"]])
     except InputError:
@@ -107,9 +108,14 @@ def fineness(runs: pd.DataFrame, direction: Direction) -> Array:
     """The number of steps, or the mean number of cells along the axes that are refined."""
     if direction == "time":
         return runs["steps"].to_numpy(float, na_value=np.nan)
-    cells = np.maximum(np.array([nodes.split("x") for nodes in runs["nodes"]], float) - 1, 1)
-    refined = np.ptp(cells, axis=0) > 0
-    return np.asarray(np.exp(np.log(cells[:, refined if refined.any() else ~refined]).mean(axis=1)))
+    nodes = np.array([each.split("x") for each in runs["nodes"]], float)
+    cells = [
+        own.split("x") if own else usual
+        for own, usual in zip(runs["cells"], nodes - 1, strict=True)
+    ]
+    refined = np.ptp(nodes, axis=0) > 0
+    counts = np.maximum(np.array(cells, float), 1)[:, refined if refined.any() else ~refined]
+    return np.asarray(np.exp(np.log(counts).mean(axis=1)))
 
 
 def _order(runs: pd.DataFrame, direction: Direction) -> float:
@@ -126,6 +132,7 @@ def _row(planned: Json, result: Json | None) -> Json:
     known |= {f"{name}_version": value for name, value in known.get("versions", {}).items()}
     known |= {"nodes": "x".join(map(str, known["nodes"])), "format_version": FORMAT_VERSION}
     row = {key: known.get(key, "" if kind is str else None) for key, kind in _FIXED.items()}
+    row |= {f"headline.{name}": value for name, value in known.get("headlines", {}).items()}
     for name, value in known["parameters"].items():
         cell = json.dumps(value) if isinstance(value, list) else value
         row[f"problem.{name}" if name in _FIXED else name] = cell

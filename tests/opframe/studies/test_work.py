@@ -190,3 +190,53 @@ def test_a_problems_own_parameters_keep_the_names_that_settings_took_later(tmp_p
     assert list(results["minimum"]) == [3, 4]
     assert (list(results["problem.rtol"]), results["scheme"].nunique()) == ([2, 3], 2)
     assert results["rtol"].isna().all()
+
+
+def test_a_baseline_starts_anew_at_each_event():
+    class Paying(Problem):
+        defaults = Settings(nodes=(2,), rtol=1e-8)
+
+        def discretise(self, nodes, until):
+            grid = Grid([0.0, 1.0])
+            operator = ConstantOperator(grid, {"decay": opframe.Term(grid, {(0,): -1.0})})
+            return Equation(operator, 1.0, events={0.333: lambda t, u: u + 1})
+
+    ours = solve_ivp("BDF").solve(Paying(), {})
+    assert ours.values[-1] == pytest.approx(np.exp(-1) + np.exp(-0.667), rel=1e-6)
+    assert 0.333 in ours.history["time"]
+
+
+@dataclass(frozen=True)
+class Ring(Problem):
+    """Two species diffuse round a circle, and the first turns into the second."""
+
+    defaults = Settings(nodes=(8,), until=0.5, dt=0.02)
+
+    def reference(self, grid, t):
+        first = np.exp(-t) * np.sin(grid.coordinates[1][0])
+        return [np.exp(-t) * first, (1 - np.exp(-t)) * first]
+
+    def discretise(self, nodes, until):
+        grid = Grid(Axis.species("a", "b"), Axis.periodic(0, 2 * np.pi, nodes[0]))
+        operator = ConstantOperator(grid, {"x": second_difference(grid, 1)})
+        return Equation(operator, self.reference(grid, 0), reaction=lambda t, u: [-u[0], u[0]])
+
+
+def test_species_on_a_circle_have_the_right_orders_and_finer_runs(tmp_path, no_report):
+    methods = [{"stepper": "tr-bdf2"}, {"stepper": "solve_ivp(BDF)", "rtol": 1e-7}]
+    cross = {"method": methods, "nodes": [8, 16]}
+    experiments = [{"cross": cross, "against": against} for against in ("reference", "finer")]
+    study = {"baseline": {"problem": Ring}, "experiment": experiments}
+    results = opframe.ablate(study, tmp_path, workers=1)
+    assert list(results["reason"]) == [""] * 8
+    # Counting 7 and 15 cells, as on a line, would give a tenth less.
+    assert list(results["order_in_space"]) == pytest.approx([2] * 8, abs=0.03)
+    true, estimated = results["max_error"].to_numpy().reshape(2, 4)
+    assert estimated == pytest.approx(0.75 * true, rel=0.02)
+
+
+def test_a_problems_headlines_are_columns(tmp_path, no_report):
+    study = {"baseline": {"nodes": "20x10"}, "cross": {"problem": ["heston", "heat"]}}
+    priced, other = opframe.ablate(study, tmp_path, workers=1)["headline.price"]
+    assert priced == pytest.approx(opframe.solve("heston", nodes=(20, 10)).headlines()["price"])
+    assert np.isnan(other)
