@@ -1,8 +1,11 @@
-"""Public names that are imported on first use, so that the command line starts quickly."""
+"""Things that are made on first use: public names, so that the command starts quickly, and more."""
 
 import importlib
 import sys
 from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
 
 
 def exports(
@@ -29,3 +32,29 @@ class Deferred:
 
     def __get__(self, instance: object, owner: type) -> object:
         return getattr(importlib.import_module(self._package), self._name)
+
+
+class cached(Generic[T]):
+    """A property that is computed once. Unlike that of Python 3.11's functools it takes no lock,
+    which would cost more than most of the properties in a march's inner loop."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+    def __get__(self, instance: object, owner: type) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._name] = self._compute(instance)
+        return value
+
+
+def once(make: Callable[[], T]) -> Callable[[], T]:
+    """A function that returns what ``make`` does, and calls it only the first time."""
+    made: list[T] = []
+
+    def get() -> T:
+        if not made:
+            made.append(make())
+        return made[0]
+
+    return get

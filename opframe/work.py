@@ -1,14 +1,14 @@
 """Counting the work that a march does."""
 
 import threading
-from collections import Counter
+from collections import defaultdict
 
 
 class _Tally(threading.local):
     """The running counts of one thread. A march reads how far they move during each step."""
 
     def __init__(self) -> None:
-        self.counts: Counter[str] = Counter()
+        self.counts: defaultdict[str, int] = defaultdict(int)
 
 
 tally = _Tally()

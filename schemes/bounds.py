@@ -10,7 +10,7 @@ from opframe import StabilityWarning, System, TimeStepper
 
 def explicit_bound(system: System, weight: float) -> float:
     """The largest dt for which I + weight·dt·A keeps a non-negative diagonal."""
-    rate = -weight * float(system.term.diagonal().min())
+    rate = weight * system.term.fastest_decay()
     return 1 / rate if rate > 0 else math.inf
 
 

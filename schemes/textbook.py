@@ -9,5 +9,5 @@ def own_system(stepper: TimeStepper, system: System) -> System:
     A subclass, or a stepper that calls ``step`` directly, may divide the step without saying where
     each piece starts. The average is right for any piece, and is what such code has always had.
     """
-    ours = type(stepper).__module__.startswith("schemes.")
-    return system if ours and system.stepper is stepper else system.averaged()
+    trusted = system.stepper is stepper and type(stepper).__module__.startswith("schemes.")
+    return system if trusted else system.averaged()

@@ -6,7 +6,7 @@ from numba import uint64
 from opframe.arrays import Array, Mask, Vector
 from opframe.compiled.jit import inline, kernel
 
-_ABREAST = 8  # Lines swept together when they are not side by side in memory.
+_ABREAST = 16  # Lines swept together when they are not side by side in memory.
 
 
 @inline
@@ -18,9 +18,15 @@ def _span(first: int, last: int, j: int, gap: int, step: int, size: int) -> tupl
 
 @kernel
 def factor(
-    start: int, stop: int, length: int, gap: int, step: int, lu: Array, limit: float, failed: Mask
-) -> None:
-    """Overwrite the bands of −h·A with L's multipliers, the inverse pivots and the rest of U."""
+    start: int, stop: int, length: int, gap: int, step: int,
+    factors: tuple[Array, Mask], limit: float, failed: Mask,
+) -> None:  # fmt: skip
+    """Overwrite the bands of −h·A with L's multipliers, the inverse pivots and the rest of U.
+
+    The second of ``factors`` marks which bands any line uses at its node j. The outer ones tend to
+    serve only the nodes beside an edge.
+    """
+    lu, used = factors
     width = lu.shape[0] // 2
     abreast = stop - start if gap == 1 else _ABREAST
     for first in range(start, stop, abreast):
@@ -35,6 +41,8 @@ def factor(
                 for back in range(min(width, j), 0, -1):
                     pivot = i - uint64(back * step)
                     multiplier = lu[width - back, i] * lu[width, pivot]
+                    if multiplier == 0:
+                        continue
                     lu[width - back, i] = multiplier
                     for ahead in range(1, width + 1):
                         update = multiplier * lu[width + ahead, pivot]
@@ -43,44 +51,51 @@ def factor(
                 lu[width, i] = 1 / lu[width, i]
                 if not (growth <= limit * row and abs(lu[width, i]) < np.inf):
                     failed[0] = True
+                for band in range(2 * width + 1):
+                    if lu[band, i] != 0:
+                        used[band, j] = True
+
+
+@inline
+def _take_away(x: Vector, band: Vector, node: int, count: int, gap: int, shift: int) -> None:
+    """x[i] −= band[i]·x[i + shift], for one node on each of ``count`` lines."""
+    if gap == 1:  # Apart, so that it vectorises.
+        for i in range(uint64(node), uint64(node + count)):
+            x[i] -= band[i] * x[i + uint64(shift)]
+    else:
+        for k in range(count):
+            i = uint64(node + k * gap)
+            x[i] -= band[i] * x[i + uint64(shift)]
 
 
 @kernel
 def solve(
-    start: int,
-    stop: int,
-    length: int,
-    gap: int,
-    step: int,
-    lu: Array,
-    rhs: Vector,
-    extra: Vector,
-    before: float,
-    after: float,
-    x: Vector,
-) -> None:
-    width = lu.shape[0] // 2
-    abreast = stop - start if gap == 1 else _ABREAST
+    start: int, stop: int, length: int, gap: int, step: int,
+    factors: tuple[Array, Mask], rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
+) -> None:  # fmt: skip
+    lu, used = factors
+    width, abreast = lu.shape[0] // 2, stop - start if gap == 1 else _ABREAST
+    pivots = lu[width]
     for first in range(start, stop, abreast):
         last = min(first + abreast, stop)
-        for j in range(length):
+        # The nodes of these lines lie in runs, which the pointwise work takes whole.
+        runs, run = (length, last - first) if gap == 1 else (1, (last - first) * gap)
+        for node in range(first * gap, first * gap + runs * step, step):
+            for i in range(uint64(node), uint64(min(node + run, x.size))):
+                x[i] = rhs[i] + before * extra[i]
+        for j in range(1, length):
             node, count = _span(first, last, j, gap, step, x.size)
-            for k in range(count):
-                i = uint64(node + k * gap)
-                total = rhs[i] + before * extra[i]
-                for back in range(1, min(width, j) + 1):
-                    total -= lu[uint64(width - back), i] * x[i - uint64(back * step)]
-                x[i] = total
+            for back in range(1, min(width, j) + 1):
+                if used[width - back, j]:
+                    _take_away(x, lu[width - back], node, count, gap, -back * step)
         for j in range(length - 1, -1, -1):
             node, count = _span(first, last, j, gap, step, x.size)
+            for ahead in range(1, min(width, length - 1 - j) + 1):
+                if used[width + ahead, j]:
+                    reaching = _span(first, last, j + ahead, gap, step, x.size)[1]
+                    _take_away(x, lu[width + ahead], node, reaching, gap, ahead * step)
             for k in range(count):
-                i = uint64(node + k * gap)
-                total = x[i]
-                for ahead in range(1, min(width, length - 1 - j) + 1):
-                    if i + uint64(ahead * step) < x.size:
-                        total -= lu[uint64(width + ahead), i] * x[i + uint64(ahead * step)]
-                x[i] = total * lu[width, i]
-        for j in range(length if after else 0):
-            node, count = _span(first, last, j, gap, step, x.size)
-            for k in range(count):
-                x[uint64(node + k * gap)] += after * extra[uint64(node + k * gap)]
+                x[uint64(node + k * gap)] *= pivots[uint64(node + k * gap)]
+        for node in range(first * gap, first * gap + runs * step if after else 0, step):
+            for i in range(uint64(node), uint64(min(node + run, x.size))):
+                x[i] += after * extra[i]

@@ -1,18 +1,22 @@
 """Products and row statistics of a matrix stored by diagonals: A[i, i + shift] = weights[i]."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numba import uint64
 
 from opframe.arrays import Indices, Mask, Vector
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import any_nonzero, empty
+from opframe.compiled.vectors import empties, empty
 
 GRAIN = 60_000
 """Fewer nodes than this are not worth another thread."""
 
 _PACK = 9  # Diagonals per pass. A kernel is compiled, and unrolled, for each count up to this.
-_NOTHING = np.empty(0)
+_MEANS = 3  # Means per pass, which likewise bounds the kernels to compile.
+_FEW = 4096  # Up to this many nodes, a diagonal is quicker to pass over than to search.
+NOTHING = np.empty(0)
 
 
 class Diagonals:
@@ -20,6 +24,15 @@ class Diagonals:
 
     def __init__(self, size: int, diagonals: list[tuple[int, Vector]]) -> None:
         self.size = size
+        self._entries = None
+        if len(diagonals) > 2 * _PACK and size > _FEW:
+            # A wide stencil has diagonals for the rows beside its edges alone. List their entries.
+            rare = [np.count_nonzero(weight != 0) < size / 16 for _, weight in diagonals]
+            if listed := [pair for pair, is_rare in zip(diagonals, rare, strict=True) if is_rare]:
+                found = [(np.flatnonzero(w != 0), shift, w) for shift, w in listed]
+                entries = [(rows, rows + shift, w[rows]) for rows, shift, w in found]
+                self._entries = tuple(map(np.concatenate, zip(*entries, strict=True)))
+                diagonals = [d for d, is_rare in zip(diagonals, rare, strict=True) if not is_rare]
         diagonals = diagonals or [(0, np.zeros(size))]
         self._packs = [
             tuple(zip(*diagonals[first : first + _PACK], strict=True))
@@ -30,9 +43,12 @@ class Diagonals:
         """A·u + plus."""
         for pack in self._packs:
             out = empty(self.size)
-            start = _NOTHING if plus is None else plus
+            start = NOTHING if plus is None else plus
             in_chunks(_multiply, self.size, *pack, u, start, out, grain=GRAIN)
             plus = out
+        if self._entries:
+            rows, columns, values = self._entries
+            add_entries(rows, columns, values, u, out)
         return out
 
     def row_statistics(self) -> tuple[Vector, Vector]:
@@ -40,14 +56,22 @@ class Diagonals:
         sums, least = np.zeros(self.size), np.zeros(self.size)
         for pack in self._packs:
             in_chunks(_row_statistics, self.size, *pack, sums, least, grain=GRAIN)
+        if self._entries:
+            rows, columns, values = self._entries
+            np.add.at(sums, rows, values)
+            np.minimum.at(least, rows, values * (rows != columns))
         return sums, least
 
 
-def mean_on(rows: Mask, first: Vector, second: Vector) -> Vector | None:
-    """(first + second) / 2 on ``rows`` and 0 elsewhere, or None if that is 0 everywhere."""
-    out = empty(rows.size)
-    in_chunks(_mean_on, rows.size, rows, first, second, out, grain=GRAIN)
-    return out if any_nonzero(out) else None
+def means_on(rows: Mask, pairs: Sequence[tuple[Vector, Vector]]) -> list[Vector | None]:
+    """The mean of each pair on ``rows`` and 0 elsewhere, or None where that is 0 everywhere."""
+    found: list[Vector | None] = []
+    for first in range(0, len(pairs), _MEANS):
+        ones, others = zip(*pairs[first : first + _MEANS], strict=True)
+        outs, nonzero = empties(len(ones), rows.size), np.zeros(len(ones), dtype=bool)
+        in_chunks(_means_on, rows.size, rows, ones, others, outs, nonzero, grain=GRAIN)
+        found += [out if kept else None for out, kept in zip(outs, nonzero.tolist(), strict=True)]
+    return found
 
 
 @kernel
@@ -103,7 +127,27 @@ def _row_statistics(
 
 
 @kernel
-def _mean_on(start: int, stop: int, rows: Mask, first: Vector, second: Vector, out: Vector) -> None:
-    for i in range(uint64(start), uint64(stop)):
-        mean = 0.5 * (first[i] + second[i])
-        out[i] = mean if rows[i] else 0.0
+def _means_on(
+    start: int, stop: int, rows: Mask, ones: tuple[Vector, ...], others: tuple[Vector, ...],
+    outs: tuple[Vector, ...], nonzero: Mask,
+) -> None:  # fmt: skip
+    for k in range(len(outs)):
+        one, other, out = ones[k], others[k], outs[k]
+        for i in range(uint64(start), uint64(stop)):
+            mean = 0.5 * (one[i] + other[i])
+            out[i] = mean if rows[i] else 0.0
+        for i in range(start, stop):
+            if out[i] != 0:
+                nonzero[k] = True
+                break
+
+
+@kernel
+def keep_faults(least: Vector, diagonal: Vector, rounding: float) -> int:
+    """Zero the entries of ``least`` that are rounding error beside the diagonal; count the rest."""
+    count = 0
+    for i in range(least.size):
+        faulty = least[i] < -rounding * abs(diagonal[i])
+        least[i] = least[i] if faulty else 0.0
+        count += faulty
+    return count

@@ -11,7 +11,7 @@ from opframe.arrays import Vector
 from opframe.compiled import banded, tridiagonal
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empty
+from opframe.compiled.vectors import empties, empty
 
 _GROWTH = 1e3  # An elimination step that outgrows its row by more than this needs pivoting.
 
@@ -57,12 +57,13 @@ class LineFactors:
             abreast = lines.step > 1
             if not abreast and all(_repeats(row, lines.length) for row in rows):
                 size, lines = lines.length, lines._replace(number=1)
-            self._factors = empty(size), empty(size), empty(size)
+            self._factors = empties(3, size)
             factor = tridiagonal.factor_abreast if abreast else tridiagonal.factor_in_fours
             self._sweep = tridiagonal.solve_abreast if abreast else tridiagonal.solve_in_fours
             self._run(factor, *lines, h, rows, self._factors, _GROWTH, failed)
         else:
-            self._factors, self._sweep = np.multiply(-h, rows), banded.solve
+            used = np.zeros((len(rows), lines.length), dtype=bool)
+            self._factors, self._sweep = (np.multiply(-h, rows), used), banded.solve
             self._run(banded.factor, *lines, self._factors, _GROWTH, failed)
         self.stable = not failed[0]
 
@@ -76,4 +77,5 @@ class LineFactors:
 def _repeats(band: Vector, length: int) -> bool:
     """Whether every line has the same band. Nearly always, the middle one already differs."""
     lines = band.reshape(-1, length)
-    return bool((lines[len(lines) // 2] == lines[0]).all() and (lines == lines[0]).all())
+    middle = lines[len(lines) // 2]
+    return bool(middle[length // 2] == band[length // 2] and (lines == lines[0]).all())

@@ -1,27 +1,83 @@
-"""Allocating and scanning vectors."""
+"""Allocating and combining vectors."""
+
+import ctypes
+from typing import Any
 
 import numpy as np
+from numba import uint64
 
-from opframe.arrays import Vector
+from opframe.arrays import Array, Vector
 from opframe.compiled.jit import kernel
 
+_SMALL = 2**11  # Up to this size, aligning a vector takes longer than it saves.
 _HUGE = 2**19  # From this size NumPy asks for huge pages, which matter more than alignment.
+_LINE = 8  # Values in a cache line, which is also the widest vector instruction.
+_LANES = 256  # Partial sums of a dot product, which vector instructions fill side by side.
 
 
 def empty(size: int) -> Vector:
     """An uninitialised vector for a kernel to fill, aligned for vector instructions."""
-    return _aligned(size) if size < _HUGE else np.empty(size)
+    if not _SMALL < size < _HUGE:
+        return np.empty(size)
+    spare = np.empty(size + _LINE)
+    first = -(ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) // 8) % _LINE
+    return spare[first : first + size]
+
+
+def empties(count: int, size: int) -> tuple[Vector, ...]:
+    """Several such vectors, in one allocation."""
+    stride = -(-size // _LINE) * _LINE
+    return tuple(empty(count * stride).reshape(count, stride)[:, :size])
 
 
 @kernel
-def _aligned(size: int) -> Vector:
-    return np.empty(size)  # Numba aligns to 32 bytes, and NumPy only to 16.
+def combine(x: Vector, a: float, b: float, y: Vector, c: float, z: Vector) -> None:
+    """x ← a·x + b·y + c·z, in one pass."""
+    for i in range(x.size):
+        x[i] = a * x[i] + b * y[i] + c * z[i]
 
 
 @kernel
-def any_nonzero(values: Vector) -> bool:
-    # Unlike NumPy's, this stops at the first.
-    for value in values:  # noqa: SIM110
-        if value != 0:
-            return True
-    return False
+def dot(a: Vector, b: Vector) -> Any:
+    """Σ conj(a)·b. Unlike that of BLAS, its rounding does not depend on the number of threads."""
+    sums = np.zeros(_LANES, a.dtype)
+    whole = a.size - a.size % _LANES
+    for first in range(0, whole, _LANES):
+        for k in range(uint64(_LANES)):
+            sums[k] += np.conj(a[uint64(first) + k]) * b[uint64(first) + k]
+    for i in range(whole, a.size):
+        sums[0] += np.conj(a[i]) * b[i]
+    total = sums[0]
+    for k in range(1, _LANES):
+        total += sums[k]
+    return total
+
+
+@kernel
+def extend_basis(
+    basis: Array, j: int, h: complex, product: Vector, drive: Vector, projected: Array
+) -> float:
+    """Fill Krylov vector j + 1 and column j of the projection. Returns its length before scaling.
+
+    ``product`` is A times vector j. Entries past it are powers of t, the first of which weighs
+    ``drive``.
+    """
+    last, own, new, nodes = basis[max(j - 1, 0)], basis[j], basis[j + 1], product.size
+    if drive.size:
+        weight = own[nodes]
+        for i in range(nodes):
+            new[i] = h * product[i] + weight * drive[i]
+        for i in range(nodes, new.size):
+            new[i] = own[i + 1] if i + 1 < new.size else 0
+    else:
+        for i in range(nodes):
+            new[i] = h * product[i]
+    along, back = dot(own, new), dot(last, new) * (j > 0)
+    for i in range(new.size):
+        new[i] -= along * own[i] + back * last[i]
+    length = np.sqrt(dot(new, new).real)
+    projected[max(j - 1, 0), j] = back
+    projected[j, j], projected[j + 1, j], inverse = along, length, 1 / length
+    for i in range(new.size):
+        new[i] *= inverse
+    return length  # type: ignore[no-any-return]

@@ -1,7 +1,6 @@
 """The system u′ = F(u) that a stepper advances, and the verbs that steppers are written in."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
 from numbers import Integral
 from typing import Any, Protocol, Self, TypeAlias
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from opframe.arrays import Vector
 from opframe.core.splitting import Parts
 from opframe.errors import InputError, require
+from opframe.lazy import cached
 from opframe.space.exponentials import exponential, phi_product
 from opframe.space.grid import Grid, flat_state
 from opframe.space.term import Matrix, Term
@@ -59,6 +59,7 @@ class System:
     _explicit: Collection[str] = ()
     _division: Division | None = None
     _since_event: int | None = None
+    _push: tuple[complex | None, Any] = None, None
 
     def __init__(
         self,
@@ -185,14 +186,31 @@ class System:
         grid = self.term.grid
         return self.term._solver(h, checked(grid, y), checked(grid, u), -1.0, 1.0)
 
+    def theta_step(self, theta: float, h: complex, u: Vector) -> Vector:
+        """The x with x = u + h·((1 − theta)·F(u) + theta·F(x)). From ½ up it is one solve."""
+        if theta < 0.5 or theta == 1 or not self.is_linear:
+            y = u + (1 - theta) * h * self.apply(u) if theta < 1 else u
+            return self.solve(theta * h, y) if theta else y
+        # x is u, and 1/theta times the move of an implicit Euler step of theta·h.
+        u, beyond = checked(self.term.grid, u), 1 / theta - 1
+        rhs = u
+        if self._source is not None:
+            if self._push[0] != h:  # A composition takes many sub-steps of one length.
+                self._push = h, h * self._source
+            rhs = u + self._push[1]
+        return self.term._solver(theta * h, rhs, u, beyond, -beyond)
+
     def exp(self, h: complex, u: Vector) -> Vector:
         """The exact solution at time h that starts from u, by SciPy's ``expm_multiply``."""
         return exponential(self.term, h, checked(self.term.grid, u), self._source)
 
-    def phi(self, k: int, h: complex, v: Vector) -> Vector:
-        """φ_k(h·A)·v, where φ₀(z) = exp(z) and φ_{k+1}(z) = (φ_k(z) − 1/k!)/z. It ignores b."""
+    def phi(self, k: int, h: complex, v: Vector, *, atol: float | None = None) -> Vector:
+        """φ_k(h·A)·v, where φ₀(z) = exp(z) and φ_{k+1}(z) = (φ_k(z) − 1/k!)/z. It ignores b.
+
+        ``atol`` is the error to allow, in the 2-norm. By default it is 1e-12 of that of v.
+        """
         require(isinstance(k, Integral) and k >= 0, f"k must be a whole number ≥ 0, not {k!r}")
-        return phi_product(self.term, int(k), h, checked(self.term.grid, v))
+        return phi_product(self.term, int(k), h, checked(self.term.grid, v), atol)
 
     def at(self, t: complex, u: Vector | None = None) -> "System":
         """The equation at time t, with the same parts.
@@ -254,12 +272,17 @@ class System:
     def _handed(self, **changes: Any) -> "System":
         return self._copy(**changes)
 
+    def _placed(self, index: int, since_event: int, time: float) -> "System":
+        """The same system and parts, for another step."""
+        parts = {name: part._placed(index, since_event, time) for name, part in self._parts.items()}
+        return self._copy(index=index, _since_event=since_event, time=time, _parts=parts)
+
     def _copy(self, **changes: Any) -> Self:
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **changes)
         return copy
 
-    @cached_property
+    @cached
     def _parts(self) -> Mapping[str, "System"]:
         return self._division() if self._division else {}
 

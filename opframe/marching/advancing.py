@@ -1,7 +1,7 @@
 """One attempt at a step: take it, constrain it, and judge it."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -14,6 +14,7 @@ from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.core.system import System
 from opframe.errors import DivergenceError, require
+from opframe.lazy import once
 from opframe.marching.constraining import constrained
 from opframe.marching.dynamics import Dynamics
 from opframe.marching.envelope import Envelope
@@ -89,6 +90,7 @@ class Advancer:
         self._jacobians, self._newton = Jacobians(), Newton(self._stage_move)
         moving = boundary.moves or callable(equation.source) or equation.obstacle is not None
         self._constant = self.model.linear and equation.operator.autonomous and not moving
+        self._system: System | None = None
         # Backward Euler then ends exactly on the edge data, and stays positive.
         self._straight_edges = self.stepper.order == 1
 
@@ -114,6 +116,9 @@ class Advancer:
         model, straight = self.model, self._straight_edges
         interval = Interval(model, self._forcing, state.start, end, dt, straight_edges=straight)
 
+        if self._constant and not (self._equation.reset or model.boundary.closed.size):
+            return self._advance_constant(state, interval, where)
+
         def attempt(guess: Vector | None, previous: Vector | None) -> _Iterate:
             chained = self._equation.picard == "chained"
             start = previous if chained and previous is not None else state.start.u
@@ -128,10 +133,29 @@ class Advancer:
         serves = converged and not model.functions and last.after
         snapshot = serves or interval.snapshot(end, last.u)
         start = Start(
-            state.start.index, state.start.steps_since_event, last.u, (), interval.end, snapshot
+            state.start.number, state.start.steps_since_event, last.u, (), interval.end, snapshot
         )
         new = State(start, last.extent, envelope, last.force, (state.start.u, dt))
         return Taken(new, last.system, increments, converged, last.error, last.averaged)
+
+    def _advance_constant(self, state: State, interval: Interval, where: str) -> Taken:
+        """A step of an equation that is its own average: one system then serves the whole march."""
+        start = state.start
+        self._system = self._system or interval.averaged(start.snapshot, Load())
+        system = self._system._placed(start.number, start.steps_since_event, interval.time)
+        system.past, system.stepper = start.past, self.stepper
+        self._guards.metzler(system.term, where)
+        new, error = self._call(system, start.u, interval.dt, lambda: bool(self.tolerance))
+        new[self.model.boundary.fixed] = start.u[self.model.boundary.fixed]
+        extent, envelope = (
+            self._guards.finite(system.term, new),
+            state.envelope.grown(interval, [system]),
+        )
+        self._guards.growth(envelope, new, extent)
+        if fault := self._guards.plausible(interval.end.time, new):
+            raise DivergenceError(fault)
+        end = Start(start.number, start.steps_since_event, new, (), interval.end, start.snapshot)
+        return Taken(State(end, extent, envelope), system, (), True, error, False)
 
     def _iterate(
         self, state: State, interval: Interval, u: Vector, guess: Vector | None, where: str
@@ -141,14 +165,15 @@ class Advancer:
         iterating = not (self.model.linear or lagged)
         calls: list[tuple[Dynamics, Vector | None]] = []
 
-        @cache
-        def after() -> Snapshot:
+        def make_after() -> Snapshot:
             if lagged:
                 return state.start.snapshot
             if not iterating:
                 return interval.snapshot(interval.end.time, u)
             end = self._predict(state, interval) if guess is None else guess
             return Snapshot(self.model, interval.end.moment, end, state.start.snapshot)
+
+        after = once(make_after)
 
         def step(load: Load) -> Vector:
             dynamics = Dynamics(interval, load, after, self._jacobians, self._newton)

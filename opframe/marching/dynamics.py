@@ -1,10 +1,10 @@
 """What one call of a stepper can ask of the equation."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 from opframe.arrays import Vector
 from opframe.core.system import System
+from opframe.lazy import cached
 from opframe.marching.edge_shares import EdgeShares
 from opframe.marching.interval import Interval, Load
 from opframe.marching.jacobians import Jacobians
@@ -30,7 +30,7 @@ class Dynamics:
         self.average_used = False
         """Whether the stepper's result depends on the guess."""
 
-    @cached_property
+    @cached
     def average(self) -> System:
         return self.interval.averaged(self._after(), self.load)
 
@@ -38,7 +38,7 @@ class Dynamics:
         self.average_used = True
         return self.average
 
-    @cached_property
+    @cached
     def layout(self) -> System:
         """The equation frozen at the start. Its parts are the ones that `System.at` shows."""
         return self.frozen(self.interval.time, self.interval.start.u, slopes=False)
@@ -73,6 +73,6 @@ class Dynamics:
         self._stages[path] = self._newton.solve(key, rate, jacobian, h, rhs, guess)
         return self._stages[path].copy()
 
-    @cached_property
+    @cached
     def _edge_shares(self) -> EdgeShares:
         return EdgeShares(self.interval, self.layout)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -10,6 +9,7 @@ from numpy.polynomial import chebyshev
 from opframe.arrays import Array, Vector
 from opframe.core.problem import Equation
 from opframe.errors import require
+from opframe.lazy import cached
 from opframe.space.boundary import Boundary
 from opframe.space.data import Data, in_time
 from opframe.space.grid import Grid, flat
@@ -29,6 +29,11 @@ class Forcing:
         self.source = _field(grid, equation.source, "source")
         self.floor = _field(grid, equation.obstacle, "obstacle")
 
+    @cached
+    def resting_level(self) -> float:
+        """`Given.level`, for data that do not move."""
+        return Given(self, 0.0).level
+
 
 class Given:
     """The data at one time. Each is evaluated when it is first needed.
@@ -44,29 +49,29 @@ class Given:
     def after_event(self) -> "Given":
         return Given(self._forcing, self.time, side=1)
 
-    @cached_property
+    @cached
     def edges(self) -> Vector:
         """The values of the Dirichlet nodes."""
         return self._boundary.values(self.moment)
 
-    @cached_property
+    @cached
     def lift(self) -> Vector | None:
         """What the data add to the nodes of Neumann edges; see `Boundary.lift`."""
         return self._boundary.lift(self.moment)
 
-    @cached_property
+    @cached
     def source(self) -> Vector | None:
         if (source := self._forcing.source(self.moment)) is not None:
             require(np.isfinite(source).all(), f"the source at t = {self.time:g} is not finite")
         return source
 
-    @cached_property
+    @cached
     def floor(self) -> Vector | None:
         if (floor := self._forcing.floor(self.moment)) is not None:
             require(floor.max() < np.inf, f"the obstacle at t = {self.time:g} is NaN or +inf")
         return floor
 
-    @cached_property
+    @cached
     def level(self) -> float:
         """The largest value that the edges or the obstacle impose."""
         edges = np.abs(self.edges).max() if self.edges.size else 0.0

@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +11,7 @@ from opframe.core.operator import total
 from opframe.core.splitting import Parts, Splitting
 from opframe.core.system import System, divided, sum_of_sources
 from opframe.errors import InputError, require, unknown
+from opframe.lazy import cached
 from opframe.space.boundary import Boundary
 from opframe.space.term import Term, as_term, mean
 
@@ -27,7 +27,7 @@ class Matrices:
         self.raw, self.folded = raw, boundary.fold(raw)
         self._boundary, self._split = boundary, split
 
-    @cached_property
+    @cached
     def parts(self) -> dict[str, "Matrices"]:
         parts = self._split() if self._split else {}
         return {name: self._part(part) for name, part in parts.items()}

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from opframe.arrays import Mask, Vector
 from opframe.core.operator import jacobian_terms
 from opframe.core.system import Past, System
+from opframe.lazy import cached
 from opframe.marching.forcing import EdgeMotion, Forcing, Given
 from opframe.marching.freezing import Matrices, joined
 from opframe.marching.snapshots import Model, Snapshot
@@ -18,11 +17,11 @@ from opframe.space.term import Term, mean
 from opframe.work import tally
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     """Where a step begins."""
 
-    index: int
+    number: int
+    """How many steps came before."""
     steps_since_event: int
     u: Vector
     past: Past
@@ -84,6 +83,8 @@ class Interval:
 
     def level(self) -> float:
         """The largest value that the edges or the obstacle impose at those times."""
+        if not (self._boundary.moves or self.model.equation.obstacle is not None):
+            return self._forcing.resting_level
         seen = list(self._givens.values())[1:]
         return max(given.level for given in seen if given is self.end or "edges" in vars(given))
 
@@ -162,11 +163,11 @@ class Interval:
             self._motions[first] = EdgeMotion(self._edges, first, self.dt)
         return self._motions[first].rate(t)
 
-    @cached_property
+    @cached
     def mean_lift(self) -> Vector | None:
         return _mean(self.start.given.lift, self.end.lift)
 
-    @cached_property
+    @cached
     def _mean_edge_rate(self) -> Vector:
         return (self.end.edges - self.start.u[self._boundary.fixed]) / self.dt
 
@@ -216,7 +217,7 @@ class Interval:
         t: float,
     ) -> System:
         build: Callable[..., System] = self.model.freezer.system
-        index = self.start.index
+        index = self.start.number
         others = {
             name: build(Matrices(slope, self._boundary), rest * rows, lift, index, t)
             for name, (slope, rest) in linearised.items()

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from opframe.arrays import Vector
 from opframe.core.system import System, divided
 from opframe.errors import SchemeWarning
+from opframe.lazy import cached
 from opframe.marching.interval import Interval, Load
 from opframe.marching.paths import Choice, Path, follow
 from opframe.space.colouring import ReachFinder
@@ -84,8 +85,8 @@ class _Deferred(System):
     _build: Callable[[], Term]
     _source = None
 
-    @cached_property
-    def term(self) -> Term:  # type: ignore[override]
+    @cached
+    def term(self) -> Term:
         return self._build()
 
 

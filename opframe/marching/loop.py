@@ -9,9 +9,8 @@ record       recording      the state to go on from, and the `Step` for callback
 
 import math
 import warnings
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
@@ -36,23 +35,48 @@ class _Estimated(NamedTuple):
     """As a multiple of the tolerance."""
 
 
+class _Working:
+    """Counts the work done inside it, and silences the warnings that the guards improve on."""
+
+    def __init__(self, *, controlled: bool) -> None:
+        self.done = dict.fromkeys(("rejected_steps", *KINDS), 0)
+        self._controlled = controlled
+
+    def __enter__(self) -> None:
+        self._silencers: list[AbstractContextManager[object]] = [np.errstate(all="ignore")]
+        if self._controlled:
+            self._silencers.append(
+                warnings.catch_warnings(action="ignore", category=StabilityWarning)
+            )
+        for silencer in self._silencers:
+            silencer.__enter__()
+        for kind in KINDS:
+            self.done[kind] -= tally.counts[kind]
+
+    def __exit__(self, *failure: object) -> None:
+        for kind in KINDS:
+            self.done[kind] += tally.counts[kind]
+        for silencer in self._silencers:
+            silencer.__exit__(None, None, None)
+
+
 class March:
     """Takes the steps that ``pace`` asks for."""
 
     def __init__(self, advancer: Advancer, pace: Pace) -> None:
         self._advancer, self.pace = advancer, pace
         self._stepper, self._tolerance = advancer.stepper, advancer.tolerance
-        self._work = Counter(dict.fromkeys(("rejected_steps", *KINDS), 0))
-        with self._working():
+        self._working = _Working(controlled=self._tolerance is not None)
+        with self._working:
             self.state = advancer.first_state()
             self._meet_event()
 
     def steps(self) -> Iterator[Step]:
         pace, model = self.pace, self._advancer.model
         while level := pace.next(self.state.time):
-            (end, dt), number = level, self.state.start.index + 1
+            (end, dt), number = level, self.state.start.number + 1
             where = f"step {number}{pace.out_of} (t = {end:.6g})"
-            with self._working():
+            with self._working:
                 try:
                     new, failure = self._estimated(end, dt, where), None
                 except DivergenceError as error:
@@ -61,11 +85,11 @@ class March:
                 if pace.stuck:
                     raise DivergenceError(self._explain(failure, where, dt)) from failure
                 if not (new and accepted):
-                    self._work["rejected_steps"] += 1
+                    self._working.done["rejected_steps"] += 1
                     continue
                 self.state = counted(new.state, model)
                 before = self._meet_event()
-            picard, work = (new.increments, new.converged), {**self._work}
+            picard, work = (new.increments, new.converged), self._working.done.copy()
             yield Step(
                 number, pace.total(end), end, dt, self._values(), *picard, new.system, work, before
             )
@@ -109,21 +133,6 @@ class March:
         self._tolerance.observe(self.state.extent.max_norm, (estimated + 1) / order - 1)
         larger = np.maximum(np.abs(self.state.start.u), np.abs(taken.state.start.u))
         return self._tolerance(error * self._advancer.model.boundary.free, larger)
-
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        """Count the work done inside, and silence the warnings that the guards improve on."""
-        before = dict(tally.counts)
-        try:
-            with np.errstate(all="ignore"):
-                if self._tolerance:
-                    with warnings.catch_warnings(action="ignore", category=StabilityWarning):
-                        yield
-                else:
-                    yield
-        finally:
-            for kind in KINDS:
-                self._work[kind] += tally.counts[kind] - before.get(kind, 0)
 
     def _explain(self, failure: DivergenceError | None, where: str, dt: float) -> str:
         name = describe(self._stepper)

@@ -1,8 +1,9 @@
 """What a march keeps of each step: the state to go on from, and the `Step` that callbacks see."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,8 +58,7 @@ class Step:
         return self.system.term.metzler()
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     """All that the next step needs. A step that is rejected leaves it as it was."""
 
     start: Start
@@ -88,20 +88,20 @@ def remembering(state: State, before: State, memory: int) -> State:
     u = before.start.u.copy()
     u.flags.writeable = False
     past = ((before.time, u), *before.start.past)[:memory]
-    return replace(state, start=replace(state.start, past=past))
+    return state._replace(start=state.start._replace(past=past))
 
 
 def counted(state: State, model: Model) -> State:
     """The state once its step is accepted, and the equation's ``reset`` has acted on it."""
     start = state.start
-    start = replace(start, index=start.index + 1, steps_since_event=start.steps_since_event + 1)
+    start = Start(start.number + 1, start.steps_since_event + 1, *start[2:])
     if reset := model.equation.reset:
-        u = _replaced(partial(reset, start.index), "reset", state, model)
+        u = _replaced(partial(reset, start.number), "reset", state, model)
         past = start.past if np.array_equal(u, start.u) else ()
         snapshot = Snapshot(model, state.time, u, start.snapshot)
-        start = replace(start, u=u, past=past, snapshot=snapshot)
-        return replace(state, start=start, extent=Extent.of(u))
-    return replace(state, start=start)
+        start = start._replace(u=u, past=past, snapshot=snapshot)
+        return state._replace(start=start, extent=Extent.of(u))
+    return State(start, *state[1:])
 
 
 def after_event(state: State, model: Model) -> State:
@@ -113,7 +113,7 @@ def after_event(state: State, model: Model) -> State:
     )
     snapshot, extent = Snapshot(model, given.moment, u, state.start.snapshot), Extent.of(u)
     envelope = Envelope(max(extent.max_norm, state.extent.max_norm))
-    return State(Start(state.start.index, 0, u, (), given, snapshot), extent, envelope)
+    return State(Start(state.start.number, 0, u, (), given, snapshot), extent, envelope)
 
 
 def _replaced(

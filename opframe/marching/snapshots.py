@@ -1,7 +1,6 @@
 """The right-hand side of an equation at one time and state."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from opframe.arrays import Array, Vector
 from opframe.core.operator import read_only
 from opframe.core.problem import Equation
 from opframe.errors import InputError
+from opframe.lazy import cached
 from opframe.marching.freezing import Freezer, Matrices, Terms
 from opframe.space.boundary import Boundary
 from opframe.space.colouring import differences
@@ -41,13 +41,17 @@ class Assembly:
         operator = self._model.operator
         return operator.linear and (operator.autonomous or t == self._t)
 
-    @cached_property
+    @cached
     def terms(self) -> Terms:
         return self._model.boundary.adapted(self._model.operator.terms(self._t, self._u))
 
-    @cached_property
+    @cached
     def matrices(self) -> Matrices:
-        return self._model.freezer.matrices(self.terms, self.terms, self._model.boundary.free)
+        model = self._model
+        matrices = model.freezer.matrices(self.terms, self.terms, model.boundary.free)
+        if model.operator.linear and model.operator.autonomous:
+            matrices.folded._will_last()
+        return matrices
 
 
 class Snapshot:
@@ -64,7 +68,7 @@ class Snapshot:
     def is_at(self, t: float, u: Vector) -> bool:
         return t == self.time and (self._model.linear or np.array_equal(u, self.u))
 
-    @cached_property
+    @cached
     def values(self) -> dict[str, Vector]:
         """The value of each function."""
         return {name: self._function(name)(self.u) for name in self._model.functions}
@@ -82,7 +86,7 @@ class Snapshot:
             return self._slope, self.values[name] - self._slope._apply(self.u)
         return Term(self._model.grid, {}), self.values[name]
 
-    @cached_property
+    @cached
     def _slope(self) -> Term:
         """How the reaction at each node changes with the unknowns of that node."""
         grid = self._model.grid

@@ -1,7 +1,6 @@
 """The systems that a march hands to a stepper. Each builds only what the stepper asks for."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.polynomial import chebyshev
 from opframe.arrays import Vector
 from opframe.core.system import System, checked
 from opframe.errors import InputError
+from opframe.lazy import cached
 from opframe.marching.dynamics import Dynamics
 from opframe.marching.paths import Choice, Path, follow
 from opframe.space.term import Term
@@ -32,7 +32,7 @@ class View(System):
         vars(view).update(
             _dynamics=dynamics,
             _explicit=interval.model.freezer.explicit,
-            index=interval.start.index,
+            index=interval.start.number,
             _since_event=interval.start.steps_since_event,
             time=interval.time,
             past=interval.start.past,
@@ -86,20 +86,20 @@ class View(System):
     def _group(self, names: tuple[str, ...]) -> System:
         return self._as(type(self), _path=(*self._path, Choice(names, self._names)), past=())
 
-    @cached_property
+    @cached
     def _parts(self) -> Mapping[str, System]:
         return {name: self._group((name,)) for name in self._names}
 
-    @cached_property
+    @cached
     def _names(self) -> tuple[str, ...]:
         return tuple(follow(self._path, self._layout())._parts)
 
-    @cached_property
-    def term(self) -> Term:  # type: ignore[override]
+    @cached
+    def term(self) -> Term:
         return self._plain.term
 
-    @cached_property
-    def _source(self) -> Vector | None:  # type: ignore[override]
+    @cached
+    def _source(self) -> Vector | None:
         return self._plain._source
 
     def _layout(self) -> System:
@@ -110,7 +110,7 @@ class View(System):
 class Averaged(View):
     """What a stepper is handed: its plain verbs mean the average over the step."""
 
-    @cached_property
+    @cached
     def _plain(self) -> System:
         return follow(self._path, self._dynamics.use_average())
 
@@ -147,7 +147,7 @@ class Instant(View):
             return super().correct(h, y, u)
         return self.solve(h, y - h * self.apply(u))
 
-    @cached_property
+    @cached
     def _plain(self) -> System:
         if not self.is_linear:
             raise InputError(

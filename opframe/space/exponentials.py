@@ -8,12 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from opframe.arrays import Array, Vector
+from opframe.compiled.vectors import dot, extend_basis
 from opframe.errors import DivergenceError, InputError
 from opframe.space.term import Term
 from opframe.work import tally
 
 _DENSE = 48  # Up to this many nodes, a dense exponential is the quickest way.
-_BASIS = 48  # The most Krylov vectors in one sub-step.
+_BASIS, _LEAST_BASIS = 96, 24  # Krylov vectors in one sub-step: the most, as far as memory allows.
+_BASIS_BYTES = 2**28
+_CHECKS = (6, 12, 18, 24, 32, 42, 54, 72)  # The sizes at which a growing basis is tried.
 _TOLERANCE = 1e-12
 _MOST_PRODUCTS = 1e7  # Beyond this many, one exponential takes minutes even on a tiny grid.
 _random_state = threading.Lock()
@@ -24,6 +27,7 @@ def exponential(term: Term, h: complex, u: Vector, source: Vector | None) -> Vec
     from scipy.sparse.linalg import expm_multiply
 
     _check_cost(reach := _reach(term, h), reach)
+    tally.counts["hidden products"] += math.ceil(reach)  # SciPy's, roughly. The kit budgets them.
     matrix, size = term.matrix, u.size
     start: Any = u
     if source is not None and (total := np.abs(source).sum()):
@@ -43,8 +47,8 @@ def exponential(term: Term, h: complex, u: Vector, source: Vector | None) -> Vec
             np.random.set_state(state)  # noqa: NPY002
 
 
-def phi_product(term: Term, k: int, h: complex, v: Vector) -> Vector:
-    """φ_k(h·A)·v, to about 1e-12 of ‖v‖.
+def phi_product(term: Term, k: int, h: complex, v: Vector, atol: float | None) -> Vector:
+    """φ_k(h·A)·v, to about ``atol`` in the 2-norm.
 
     It is w(1) for w′ = h·A·w + v·t^(k−1)/(k−1)! and w(0) = 0. With the k powers of t as further
     unknowns that equation has no source, so one exponential solves it.
@@ -52,6 +56,7 @@ def phi_product(term: Term, k: int, h: complex, v: Vector) -> Vector:
     from scipy.linalg import expm
 
     size, reach = v.size, _reach(term, h)
+    h = complex(h) if h.imag else float(h.real)
     v = v.astype(np.result_type(v, h), copy=False)
     length = float(np.linalg.norm(v))
     if not 0 < length < math.inf:
@@ -67,7 +72,8 @@ def phi_product(term: Term, k: int, h: complex, v: Vector) -> Vector:
         matrix[:size, size : size + 1] = direction[:, None]
         return np.asarray(length * (expm(matrix) @ start)[:size])
     _check_cost(reach, reach / 8)  # A full basis covers about 8 times its size in ‖h·A‖.
-    return length * _Krylov(term, h, direction if k else None, start.size).flow(start)[:size]
+    tolerance = _TOLERANCE if atol is None else max(atol / length, 1e-15)
+    return length * _Krylov(term, h, direction if k else None, tolerance).flow(start)[:size]
 
 
 class _Krylov:
@@ -77,36 +83,39 @@ class _Krylov:
     Tokman's KIOPS. The projection is then tridiagonal, and a vector costs little beyond a product.
     """
 
-    def __init__(self, term: Term, h: complex, drive: Vector | None, size: int) -> None:
-        self._term, self._h, self._drive, self._size = term, h, drive, size
+    def __init__(self, term: Term, h: complex, drive: Vector | None, tolerance: float) -> None:
+        self._term, self._h, self._drive, self._tolerance = term, h, drive, tolerance
 
     def flow(self, w: Vector) -> Vector:
-        basis = np.empty((_BASIS + 1, self._size), w.dtype)
+        count = max(_LEAST_BASIS, min(_BASIS, _BASIS_BYTES // w.nbytes))
+        basis = np.empty((count + 1, w.size), w.dtype)
         left, span = 1.0, 1.0
-        while left > 0 and 0 < (length := float(np.linalg.norm(w))) < math.inf:
+        while left > 0 and 0 < (length := math.sqrt(dot(w, w).real)) < math.inf:
             basis[0] = w / length
-            allowed = _TOLERANCE * max(1, 1 / length)
+            allowed = self._tolerance * max(1, 1 / length)
             span, weights = self._substep(basis, min(left, 1.5 * span), left, allowed)
-            w, left = length * (weights @ basis[: weights.size]), left - span
+            w = np.einsum("k,ki->i", length * weights, basis[: weights.size])
+            left -= span
         return w
 
     def _substep(
         self, basis: Array, span: float, left: float, allowed: float
     ) -> tuple[float, Array]:
         """The length of a sub-step up to ``span``, and its result in the basis that this fills."""
-        projected = np.zeros((_BASIS + 1, _BASIS + 1), basis.dtype)
-        for j in range(_BASIS):
-            new, recent = self._multiply(basis[j]), slice(max(j - 1, 0), j + 1)
-            projected[recent, j] = basis[recent].conj() @ new
-            new -= projected[recent, j] @ basis[recent]
-            projected[j + 1, j] = length = np.linalg.norm(new)
+        projected = np.zeros((len(basis), len(basis)), basis.dtype)
+        nodes, drive = self._term.grid.size, self._drive
+        for j in range(len(basis) - 1):
+            tally.counts["evaluations"] += 1
+            product = self._term._apply(basis[j, :nodes])
+            length = extend_basis(
+                basis, j, self._h, product, product[:0] if drive is None else drive, projected
+            )
             # The basis may be complete, and the last sub-step may need only a part of it.
-            complete = length <= 1e-14 * np.abs(projected[:, j]).max()
-            if complete or (span == left and j % 8 == 7):
+            complete = length <= 1e-14 * abs(projected[j, j])
+            if complete or (span == left and j + 1 in _CHECKS):
                 weights, error = _small_flow(projected[: j + 2, : j + 2], span)
                 if complete or error <= allowed * span:
                     return span, weights
-            np.divide(new, length, out=basis[j + 1])
         while True:
             weights, error = _small_flow(projected, span)
             if error <= allowed * span:
@@ -114,14 +123,6 @@ class _Krylov:
             if span < 1e-12:
                 raise DivergenceError("the exponential cannot be computed accurately")
             span *= 0.7
-
-    def _multiply(self, w: Vector) -> Vector:
-        tally.counts["evaluations"] += 1
-        nodes = self._term.grid.size
-        product = self._h * self._term._apply(w[:nodes])
-        if self._drive is None:
-            return np.asarray(product)
-        return np.concatenate([product + w[nodes] * self._drive, w[nodes + 1 :], [0]])
 
 
 def _small_flow(projected: Array, span: float) -> tuple[Array, float]:

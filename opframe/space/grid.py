@@ -293,10 +293,12 @@ def by_species(grid: Grid, values: object) -> list[Any] | None:
 
 def flat(grid: Grid, values: ArrayLike) -> Array:
     """A contiguous vector with a value for every node; a view of ``values`` where possible."""
-    is_field = type(values) is np.ndarray and values.shape == grid.shape and values.dtype == float
-    field: Any = values if is_field else grid.field(values)
+    field: Any = values
+    if not (type(field) is np.ndarray and field.shape == grid.shape and field.dtype == float):
+        field = grid.field(values)
     if field.shape != grid.shape or not field.flags.writeable:
-        field = np.broadcast_to(field, grid.shape).copy()
+        field, given = np.empty(grid.shape), field
+        field[...] = given
     return field.ravel()  # type: ignore[no-any-return]
 
 

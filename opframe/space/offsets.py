@@ -1,5 +1,6 @@
 """Where a stencil's offset leads from each node of a grid."""
 
+import math
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -29,6 +30,14 @@ def within(shape: tuple[int, ...], offset: Offset) -> Mask:
             mask = mask & (index + step >= 0) & (index + step < index.size)
     mask.flags.writeable = False
     return mask
+
+
+@lru_cache(maxsize=1024)
+def shift_of(shape: tuple[int, ...], offset: Offset) -> int | None:
+    """How far ``offset`` moves a node's number; None if it is too long to fit the grid."""
+    if any(abs(step) >= count for step, count in zip(offset, shape, strict=True)):
+        return None
+    return sum(step * math.prod(shape[axis + 1 :]) for axis, step in enumerate(offset))
 
 
 def shortest(grid: Grid, offset: Offset) -> Offset:

@@ -3,6 +3,7 @@
 import math
 import weakref
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -13,6 +14,8 @@ from opframe.compiled.cyclic import CyclicFactors
 from opframe.compiled.lines import LineFactors, Lines
 from opframe.errors import DivergenceError
 from opframe.memory import require_memory
+from opframe.space.iterative import bicgstab
+from opframe.space.offsets import Offset
 from opframe.work import tally
 
 if TYPE_CHECKING:
@@ -22,6 +25,7 @@ Solve = Callable[..., Vector]
 
 _WIDEST = 8  # Bands on either side, beyond which sparse LU beats the line sweeps.
 _KEPT = 6  # Factorisations kept per term. No common scheme cycles through more shifts.
+_SMALL = 1500  # Up to this many nodes, an LU is as quick as an iteration.
 
 
 class ShiftedSolver:
@@ -30,7 +34,6 @@ class ShiftedSolver:
     def __init__(self, term: "Term") -> None:
         # The term owns its solver. A cycle would keep large factors alive until a collection.
         self._term = weakref.proxy(term)
-        self._lines = _line_pattern(term)
         self._factors: dict[complex, Solve] = {}
 
     def __call__(self, h: complex, rhs: Any, extra: Any, before: complex, after: float) -> Vector:
@@ -38,7 +41,7 @@ class ShiftedSolver:
         if h.imag:
             h, before = complex(h), complex(before)
             rhs, extra = rhs.astype(complex, copy=False), extra.astype(complex, copy=False)
-        elif "c" in (rhs.dtype.kind, extra.dtype.kind):
+        elif rhs.dtype.kind == "c" or extra.dtype.kind == "c":
             real, imaginary = (
                 self(h, part(rhs).copy(), part(extra).copy(), before, after)
                 for part in (np.real, np.imag)
@@ -53,41 +56,106 @@ class ShiftedSolver:
         return self._factors[h](rhs, extra, before, after)
 
     def _factorise(self, h: complex) -> Solve:
-        tally.counts["factorisations"] += 1
-        if self._lines and (factors := LineFactors(*self._lines, h)).stable:
-            if not (wraps := self._term._wraps):
-                return factors.solve
-            reach = np.abs(list(self._term._weights)).max(axis=0)
-            shape, axis = self._term.grid.shape, int(reach.argmax())
-            if (cyclic := CyclicFactors(factors, h, wraps, shape, axis, int(reach[axis]))).stable:
-                return cyclic.solve
-        return _sparse_lu(self._term.matrix, h, self._term.grid.shape)
+        term = self._term
+        if along_lines := _line_solve(term, h):
+            return along_lines
+        # On a plane, an LU that serves a whole march is the quickest way of all.
+        lasting = term._lasting and _dimensions(term.grid.shape) <= 2
+        if not (h.imag or lasting or term.grid.size <= _SMALL or term.weights is None):
+            # A product of sweeps with the whole h would damp the modes that are stiff along every
+            # axis far too much. The root balances those against the smooth ones.
+            stiffness = abs(h) * float(np.abs(term.diagonal()).mean())
+            sweeps = [_line_solve(part, h / (1 + stiffness) ** 0.5) for part in term._along_axes()]
+            if len(sweeps) > 1 and all(sweeps):
+                return _Iterating(term, h.real, cast(list[Solve], sweeps))
+        return _sparse_lu(term.matrix, h, term.grid.shape)
 
 
-def _line_pattern(term: "Term") -> tuple[Lines, dict[int, Vector]] | None:
-    """The lines and the bands of a term whose offsets all lie along one direction."""
-    if term.weights is None or not term._diagonals:
+class _Iterating:
+    """Solves by iteration, until that has cost as much as an LU would. It then makes the LU."""
+
+    def __init__(self, term: "Term", h: float, sweeps: list[Solve]) -> None:
+        self._term, self._h = term, h
+        self._sweeps = [lambda v, sweep=sweep: sweep(v, v, 0.0, 0.0) for sweep in sweeps]
+        self._direct: Solve | None = None
+        size = term.grid.size
+        # In iterations, as measured. A solid's LU is so dear that only a stall should lead to it.
+        self._solid = _dimensions(term.grid.shape) > 2
+        self._budget = round(size**0.8 if self._solid else 1.5 * size**0.5)
+
+    def __call__(self, rhs: Vector, extra: Vector, before: float, after: float) -> Vector:
+        term, h = self._term, self._h
+        if self._direct is None:
+            whole, most = rhs + before * extra, min(self._budget, 5000)
+            x, count = bicgstab(term._apply, h, self._sweeps, whole, most)
+            self._budget -= 0 if self._solid else count
+            if x is not None:
+                # The exact solution would be ≥ 0, and a positive scheme relies on that.
+                if x.min() < 0 <= whole.min() and _keeps_sign(term, h):
+                    np.maximum(x, 0, out=x)
+                return x + after * extra if after else x
+            if not np.isfinite(whole).all():
+                return whole
+            self._direct = _sparse_lu(term.matrix, h, term.grid.shape)
+        return self._direct(rhs, extra, before, after)
+
+
+def _keeps_sign(term: "Term", h: float) -> bool:
+    """Whether I − h·A is an M-matrix, as far as the sums of its rows or columns show."""
+    if h < 0 or not (report := term.metzler()):
+        return False
+    volumes = term.grid.volumes.ravel()
+    columns = (term.column_sums(w) / w for w in (np.ones(volumes.size), volumes))
+    return h * report.largest_row_sum < 1 or any(h * sums.max() < 1 for sums in columns)
+
+
+def _dimensions(shape: tuple[int, ...]) -> int:
+    """The number of axes that are longer than one of species tends to be."""
+    return sum(count > 4 for count in shape)
+
+
+def _line_solve(term: "Term", h: complex) -> Solve | None:
+    """The solve along grid lines, if all offsets lie along one direction and no pivot is needed."""
+    if term._scattered is not None or not term._diagonals:
         return None
-    moves = [offset for offset in term.weights if any(offset)]
+    shape, shifts = term.grid.shape, tuple([shift for shift, _ in term._diagonals])
+    if not (pattern := _line_pattern(shape, tuple(term._weights), shifts, bool(term._wraps))):
+        return None
+    lines, step = pattern
+    tally.counts["factorisations"] += 1
+    factors = LineFactors(lines, {shift // step: w for shift, w in term._diagonals}, h)
+    if not (factors.stable and term._wraps):
+        return factors.solve if factors.stable else None
+    reach = np.abs(list(term._weights)).max(axis=0)
+    cyclic = CyclicFactors(factors, h, term._wraps, shape, int(reach.argmax()), int(reach.max()))
+    return cyclic.solve if cyclic.stable else None
+
+
+@lru_cache(maxsize=256)
+def _line_pattern(
+    shape: tuple[int, ...], offsets: tuple[Offset, ...], shifts: tuple[int, ...], wraps: bool
+) -> tuple[Lines, int] | None:
+    """The lines that a stencil couples, and the distance in memory between their nodes."""
+    moves = [offset for offset in offsets if any(offset)]
     units = {tuple(step // math.gcd(*move) for step in move) for move in moves}
     if len({max(unit, tuple(-step for step in unit)) for unit in units}) > 1:
         return None
-    if term._wraps and any(np.count_nonzero(unit) > 1 for unit in units):
+    if wraps and any(np.count_nonzero(unit) > 1 for unit in units):
         return None  # A slanted line winds round the grid more than once.
-    step = math.gcd(*(shift for shift, _ in term._diagonals)) or 1
-    lines = Lines.along(step, term.grid.shape)
+    step, size = math.gcd(*shifts) or 1, math.prod(shape)
+    lines = Lines.along(step, shape)
     if step == 1 and any(any(move[:-1]) for move in moves):
-        lines = Lines(1, term.grid.size, term.grid.size, 1)  # A slant across a very narrow grid.
-    bands = {shift // step: weight for shift, weight in term._diagonals}
-    return (lines, bands) if max(map(abs, bands)) <= _WIDEST else None
+        lines = Lines(1, size, size, 1)  # A slant across a very narrow grid.
+    return (lines, step) if max(map(abs, shifts)) <= _WIDEST * step else None
 
 
 def _sparse_lu(matrix: "Matrix", h: complex, shape: tuple[int, ...]) -> Solve:
     from scipy.sparse.linalg import splu
 
+    tally.counts["factorisations"] += 1
     size = matrix.shape[0]
     # Fill per row: about 8·log₂ n for a plane, and of the order of n^(1/3) for a solid.
-    fill = 8 * math.log2(size + 1) if len(shape) <= 2 else 25 * size ** (1 / 3)
+    fill = 8 * math.log2(size + 1) if _dimensions(shape) <= 2 else 25 * size ** (1 / 3)
     require_memory(
         24 * size * fill,
         f"a sparse LU of {size:,} nodes",

@@ -1,8 +1,6 @@
 """A sparse matrix on a grid, stored as one array of weights per stencil offset."""
 
-import math
 from collections.abc import Mapping
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any, TypeAlias, overload
 
@@ -11,11 +9,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Indices, Mask, Vector
-from opframe.compiled.diagonals import Diagonals, add_entries, mean_on
+from opframe.compiled.diagonals import Diagonals, add_entries, keep_faults, means_on
+from opframe.compiled.separable import Separable
 from opframe.errors import require, unknown
+from opframe.lazy import cached
 from opframe.space.grid import Grid, flat, flat_state, node_at, same_nodes
 from opframe.space.metzler import ROUNDING, MetzlerReport
-from opframe.space.offsets import Offset, inside, merged, within, wrapping
+from opframe.space.offsets import Offset, inside, merged, shift_of, within, wrapping
 from opframe.space.solvers import ShiftedSolver
 
 Matrix: TypeAlias = Any
@@ -42,6 +42,8 @@ class Term:
     _walls: Mapping[int, Array] = MappingProxyType({})
     """For each axis along which this is in flux form, how its edge rows take a flux: the weights of
     u and of ∂u/∂x, stacked."""
+    _separable: Separable | None = None
+    _lasting = False
 
     __array_ufunc__ = None  # Makes NumPy leave `array * term` to `__rmul__`.
 
@@ -113,7 +115,7 @@ class Term:
         """Each offset's weights, broadcastable to the grid; None if the matrix is no stencil."""
         return MappingProxyType(self._weights) if self._scattered is None else None
 
-    @cached_property
+    @cached
     def matrix(self) -> Matrix:
         """The ``scipy.sparse.csr_array``."""
         size = self.grid.size
@@ -139,6 +141,10 @@ class Term:
     def diagonal(self) -> Vector:
         """The entries a_ii, read-only."""
         return self._diagonal
+
+    def fastest_decay(self) -> float:
+        """The largest −a_ii, which limits the step of an explicit scheme."""
+        return self._fastest_decay
 
     def metzler(self) -> MetzlerReport:
         """Whether, where and by how much an off-diagonal entry is negative."""
@@ -240,37 +246,56 @@ class Term:
                     weights[offset] = weights.get(offset, 0) + weight
         return assembled(self.grid, weights)
 
+    def _along_axes(self) -> list["Term"]:
+        """A term for each axis, with the arms along it and an even share of the row sums."""
+        grid, arms = self.grid, dict[int, dict[Offset, Array]]()
+        for offset, weight in self._weights.items():
+            if offset.count(0) == grid.ndim - 1:
+                arms.setdefault(offset.index(sum(offset)), {})[offset] = weight
+        share = self._apply(np.full(grid.size, 1 / max(len(arms), 1))).reshape(grid.shape)
+        centre = (0,) * grid.ndim
+        return [
+            assembled(grid, {**own, centre: share - sum(own.values())}) for own in arms.values()
+        ]
+
+    def _will_last(self) -> None:
+        """Prepare for a whole march of products and solves."""
+        self._lasting = True
+        if self._scattered is None and not self._wraps:
+            self._separable = Separable.of(self.grid.shape, self._weights)
+
     def _apply(self, u: Vector, plus: Vector | None = None) -> Vector:
         if u.dtype.kind == "c" or (plus is not None and plus.dtype.kind == "c"):
             both: Any = self._apply(u.real.copy()) + 1j * self._apply(u.imag.copy())
             return np.asarray(both if plus is None else both + plus)
-        product = self._packed.multiply(u, plus)
+        product = (self._separable or self._packed).multiply(u, plus)
         if self._wraps:
             add_entries(*self._wraps, u, product)
         return product if self._scattered is None else product + self._scattered @ u
 
-    @cached_property
+    @cached
     def _diagonal(self) -> Vector:
         own = flat(self.grid, self._weights.get((0,) * self.grid.ndim, 0.0))
         own = own.view() if self._scattered is None else own + self._scattered.diagonal()
         own.flags.writeable = False
         return own
 
-    @cached_property
+    @cached
+    def _fastest_decay(self) -> float:
+        return -float(self._diagonal.min())
+
+    @cached
     def _diagonals(self) -> list[tuple[int, Vector]]:
         """The weights as diagonals of the matrix, without those that lead round the grid."""
-        grid, shape = self.grid, self.grid.shape
-        strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-        return [
-            (
-                sum(map(int.__mul__, offset, strides)),
-                flat(grid, weight * within(shape, offset) if _may_wrap(grid, offset) else weight),
-            )
-            for offset, weight in self._weights.items()
-            if all(abs(step) < count for step, count in zip(offset, shape, strict=True))
-        ]
+        grid, found = self.grid, []
+        for offset, weight in self._weights.items():
+            if (shift := shift_of(grid.shape, offset)) is not None:
+                if grid._periodic and _may_wrap(grid, offset):
+                    weight = weight * within(grid.shape, offset)
+                found.append((shift, flat(grid, weight)))
+        return found
 
-    @cached_property
+    @cached
     def _wraps(self) -> tuple[Indices, Indices, Vector] | None:
         """The rows, columns and values of the entries that lead round a periodic axis."""
         grid, entries = self.grid, []
@@ -283,20 +308,20 @@ class Term:
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         return rows, columns, values
 
-    @cached_property
+    @cached
     def _packed(self) -> Diagonals:
         return Diagonals(self.grid.size, self._diagonals)
 
-    @cached_property
+    @cached
     def _solver(self) -> ShiftedSolver:
         return ShiftedSolver(self)
 
-    @cached_property
+    @cached
     def _partial_sums(self) -> dict[tuple[str, ...], "Term"]:
         """Sums of some of the parts that this term was split into, by their names."""
         return {}
 
-    @cached_property
+    @cached
     def _report(self) -> MetzlerReport:
         if self._scattered is None:
             sums, least = self._packed.row_statistics()
@@ -307,15 +332,13 @@ class Term:
             sums = self.matrix.sum(axis=1)
             off_diagonal = sp.triu(self.matrix, 1) + sp.tril(self.matrix, -1)
             least = off_diagonal.min(axis=1).toarray().ravel()
-        faulty = least < -ROUNDING * np.abs(self.diagonal())
-        if not faulty.any():
+        if not (faults := keep_faults(least, self.diagonal(), ROUNDING)):
             return MetzlerReport(0.0, None, 0.0, float(sums.max()))
-        worst = np.argmin(least * faulty)
-        share = np.count_nonzero(faulty) / faulty.size
+        worst = least.argmin()
         node = node_at(self.grid, worst)
-        return MetzlerReport(float(least[worst]), node, float(share), float(sums.max()))
+        return MetzlerReport(float(least[worst]), node, faults / least.size, float(sums.max()))
 
-    @cached_property
+    @cached
     def _log_norm(self) -> float:
         if self._report:
             return self._report.largest_row_sum
@@ -324,8 +347,8 @@ class Term:
 
 def assembled(grid: Grid, weights: dict[Offset, Array], scattered: Matrix | None = None) -> Term:
     """A term that takes over ``weights``, which must be zero wherever they leave the grid."""
-    term = Term(grid, {})
-    term._weights, term._scattered = merged(grid, weights), scattered
+    term = object.__new__(Term)
+    term.grid, term._weights, term._scattered = grid, merged(grid, weights), scattered
     return term
 
 
@@ -339,13 +362,17 @@ def as_term(grid: Grid, matrix: Term | Matrix) -> Term:
 def mean(first: Term, second: Term, rows: Mask) -> Term:
     """(first + second) / 2 on ``rows``, and zero on the others."""
     grid = first.grid
-    if first.weights is None or second.weights is None:
+    if first._scattered is not None or second._scattered is not None:
         return (first + second) * (0.5 * rows)
-    weights = {}
+    keys, pairs = {}, {}
     for offset in first._weights | second._weights:
-        pair = (flat(grid, term._weights.get(offset, 0.0)) for term in (first, second))
-        if (weight := mean_on(rows, *pair)) is not None:
-            weights[offset] = weight.reshape(grid.shape)
+        one, other = first._weights.get(offset, 0.0), second._weights.get(offset, 0.0)
+        keys[offset] = key = id(one), id(other)  # Offsets often share an array.
+        if key not in pairs:
+            pairs[key] = flat(grid, one), flat(grid, other)
+    means = zip(pairs, means_on(rows, list(pairs.values())), strict=True)
+    kept = {key: found.reshape(grid.shape) for key, found in means if found is not None}
+    weights = {offset: kept[key] for offset, key in keys.items() if key in kept}
     return assembled(grid, weights)
 
 

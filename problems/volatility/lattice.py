@@ -13,9 +13,19 @@ from opframe import Array, Grid, Term, first_difference, second_difference
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empty
+from opframe.compiled.vectors import empties
 
 Pair = tuple[Array, Array]
+
+
+class Coefficients(NamedTuple):
+    """(scale·s)²·(direction · ∇)² + drift · ∇ + growth, with the coefficients outside each ∇."""
+
+    s: Array
+    scale: float
+    direction: Pair
+    drift: Pair
+    growth: float
 
 
 class Flow(NamedTuple):
@@ -43,6 +53,9 @@ class Lattice:
         self.density: Pair = 1 / metrics[0][0], 1 / metrics[1][0]
         """Cells per unit of each coordinate."""
         self.bend = tuple(bend / slope for slope, bend in metrics)
+        self.metrics = tuple(each.ravel() for each in (*self.density, *self.bend))
+        """The two densities and the two bends, flat, as kernels take them."""
+        self._row = np.zeros(grid.shape[1])
 
     def gradient(self, values: Array) -> Pair:
         """The derivatives in the grid's own coordinates."""
@@ -62,38 +75,51 @@ class Lattice:
         )
         return xx, self._mixed @ values * (self.density[0] * self.density[1]), yy
 
-    def flow(self, spread: Pair, drift: Pair, growth: float) -> Flow:
+    def in_cells(self, flow: Coefficients) -> Flow:
         """The chain rule, from the grid's own coordinates to cells."""
-        a, b = (spread[k] * self.density[k] for k in (0, 1))
+        a, b = (flow.scale * flow.s * flow.direction[k] * self.density[k] for k in (0, 1))
         c, d = (
-            drift[k] * self.density[k] - self.bend[k] * np.square(s) for k, s in enumerate((a, b))
+            flow.drift[k] * self.density[k] - self.bend[k] * np.square(spread)
+            for k, spread in enumerate((a, b))
         )
-        return Flow((a, b), (c, d), growth)
+        return Flow((a, b), (c, d), flow.growth)
 
-    def central(self, flow: Flow) -> dict[str, Term]:
-        """A term per axis and the mixed term, which is never Metzler."""
+    def central(self, flow: Coefficients) -> dict[str, Term]:
+        """A term per axis and the mixed term, which is never Metzler. The edge rows are zero."""
         if self._order == 2:
             return self._nine_point(flow)
+        (first, second, mixed), cells = self._inner_differences, self.in_cells(flow)
         share = Term(self.cells, {(0, 0): flow.growth / 2})
         terms = {
-            name: self._second[k] * np.square(flow.spread[k])
-            + self._first[k] * flow.drift[k]
-            + share
+            name: second[k] * np.square(cells.spread[k]) + first[k] * cells.drift[k] + share
             for k, name in enumerate("xy")
         }
-        return self.on_grid(terms | {"mixed": self._mixed * (2 * flow.spread[0] * flow.spread[1])})
+        return self.on_grid(terms | {"mixed": mixed * (2 * cells.spread[0] * cells.spread[1])})
 
     @cached_property
     def _mixed(self) -> Term:
         return self._first[0] @ self._first[1]
 
-    def _nine_point(self, flow: Flow) -> dict[str, Term]:
-        """`central` at second order in one pass, with zero rows on the edges."""
+    @cached_property
+    def _inner_differences(self) -> tuple[list[Term], list[Term], Term]:
+        """The first, second and mixed ones, without the long arms that only an edge row has."""
+        inner = [(x > 0) & (x < x.max()) for x in self.cells.coordinates]
+        identity = Term(self.cells, {(0, 0): 1})  # A product drops the offsets that are all zero.
+        first, second = (
+            [identity @ (each[k] * inner[k]) for k in (0, 1)]
+            for each in (self._first, self._second)
+        )
+        return first, second, first[0] @ first[1]
+
+    def _nine_point(self, flow: Coefficients) -> dict[str, Term]:
+        """`in_cells` and the differences of second order, in one pass."""
         grid = self.grid
-        fields = tuple(grid.flat(each).reshape(grid.shape) for each in (*flow.spread, *flow.drift))
-        weights = tuple(empty(grid.size).reshape(grid.shape) for _ in range(8))
-        rows = GRAIN // grid.shape[1] + 1
-        in_chunks(_nine_point, grid.shape[0], fields, flow.growth / 2, weights, grain=rows)
+        fields = tuple(grid.flat(each).reshape(grid.shape) for each in (flow.s, *flow.direction))
+        # A drift that is the same in every row is given to the kernel as one row.
+        drifts = tuple(np.atleast_2d(each) + self._row for each in flow.drift)
+        weights = tuple([each.reshape(grid.shape) for each in empties(8, grid.size)])
+        arguments = fields, flow.scale, drifts, flow.growth / 2, self.metrics, weights
+        in_chunks(_nine_point, grid.shape[0], *arguments, grain=GRAIN // grid.shape[1] + 1)
         west, middle_x, east, south, middle_y, north, like, unlike = weights
         return {
             "x": Term.adopt(grid, {(-1, 0): west, (0, 0): middle_x, (1, 0): east}),
@@ -110,22 +136,30 @@ class Lattice:
 
 @kernel
 def _nine_point(
-    start: int, stop: int, fields: tuple[Array, ...], share: float, weights: tuple[Array, ...]
-) -> None:
-    rows, columns = fields[0].shape
+    start: int, stop: int, fields: tuple[Array, ...], scale: float, drifts: Pair, share: float,
+    metrics: tuple[Array, ...], weights: tuple[Array, ...],
+) -> None:  # fmt: skip
+    (rows, columns), (density_x, density_y, bend_x, bend_y) = fields[0].shape, metrics
+    a, b, c, d = np.empty(columns), np.empty(columns), np.empty(columns), np.empty(columns)
     for i in range(start, stop):
-        for k in range(2):
-            spread, drift = fields[k][i], fields[2 + k][i]
+        s, along_x, along_y = fields[0][i], fields[1][i], fields[2][i]
+        drift_x, drift_y = drifts[0][i % len(drifts[0])], drifts[1][i % len(drifts[1])]
+        inner, density, bend = 0 < i < rows - 1, density_x[i], bend_x[i]
+        for j in range(columns):
+            a[j] = scale * s[j] * along_x[j] * density
+            b[j] = scale * s[j] * along_y[j] * density_y[j]
+            c[j] = drift_x[j] * density - bend * a[j] * a[j]
+            d[j] = drift_y[j] * density_y[j] - bend_y[j] * b[j] * b[j]
+        for k, (spread, drift) in enumerate(((a, c), (b, d))):
             lower, middle, upper = weights[3 * k][i], weights[3 * k + 1][i], weights[3 * k + 2][i]
             for j in range(columns):
                 diffusion = spread[j] * spread[j]
                 lower[j], upper[j] = diffusion - drift[j] / 2, diffusion + drift[j] / 2
                 middle[j] = share - 2 * diffusion
-        a, b, like, unlike = fields[0][i], fields[1][i], weights[6][i], weights[7][i]
+        like, unlike = weights[6][i], weights[7][i]
         for j in range(columns):
             like[j], unlike[j] = a[j] * b[j] / 2, -a[j] * b[j] / 2
         for weight in weights:
             weight[i, 0] = weight[i, columns - 1] = 0
-            if i == 0 or i == rows - 1:
-                for j in range(columns):
-                    weight[i, j] = 0
+            for j in range(0 if inner else columns):
+                weight[i, j] = 0

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from opframe import Array, Grid, Operator, Term
-from problems.volatility.lattice import Lattice, Pair
+from problems.volatility.lattice import Coefficients, Lattice, Pair
 from problems.volatility.monotone import monotone, smoothed
 
 Stencil = Literal["central", "monotone"]
@@ -38,10 +38,11 @@ class LevelSet(Operator):
 
     def assemble(self, t: float, u: Array) -> dict[str, Term]:
         s = smoothed(u) if self.is_metzler else u
-        (a, b), drift = self.geometry(t, s)
-        sigma = s / math.sqrt(2 * t)
-        flow = self.lattice.flow((sigma * a, sigma * b), drift, 1 / (2 * t))
-        return monotone(self.grid, flow, s) if self.is_metzler else self.lattice.central(flow)
+        direction, drift = self.geometry(t, s)
+        flow = Coefficients(s, 1 / math.sqrt(2 * t), direction, drift, growth=1 / (2 * t))
+        if self.is_metzler:
+            return monotone(self.grid, self.lattice.in_cells(flow), s)
+        return self.lattice.central(flow)
 
     def normal(self, s: Array) -> Pair:
         """A positive multiple of ∇s at each node.
@@ -50,12 +51,3 @@ class LevelSet(Operator):
         differences of the root err least over that range.
         """
         return self.lattice.gradient(np.sqrt(np.maximum(s, 0)))
-
-    def delta(self, s: Array, stretch: float = 1.0) -> Array:
-        """n = s_y/(stretch·s_x + s_y), for coordinates in which s rises with both x and y.
-
-        If X = 1 − x + stretch·y, then e = X·(−n, (1 − n)/stretch). Dropping a negative derivative
-        clips n to [0, 1].
-        """
-        along_x, along_y = (np.maximum(each, 1e-100, out=each) for each in self.normal(s))
-        return along_y / (stretch * along_x + along_y)

@@ -1,14 +1,27 @@
 """Lie and Strang: one part after another."""
 
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from opframe import DivergenceError, Grid, InputError, System, Term, TimeStepper, Vector
+from opframe import (
+    DivergenceError,
+    Grid,
+    InputError,
+    Mask,
+    StabilityWarning,
+    System,
+    Term,
+    TimeStepper,
+    Vector,
+)
+from schemes.split.growth import inner_nodes, is_wide, mode_growth
 from schemes.unsplit.heun import Heun
 from schemes.unsplit.theta import CrankNicolson, ExplicitEuler, ImplicitEuler
 from schemes.wrappers.wrapper import multistep
@@ -16,6 +29,7 @@ from schemes.wrappers.wrapper import multistep
 # The largest δ·μ∞ of an implicit part, and δ·‖A‖∞ of an explicit one: Heun's stability limit.
 _REACH = 2.0
 _MOST_SUBSTEPS = 100_000
+_MANY_SUBSTEPS = 100  # Beyond this many, a wide stencil is worth a sharper analysis.
 _DECAY = System(Term(Grid([0.0]), {(0,): -1.0}))
 
 
@@ -25,6 +39,15 @@ class Composition(TimeStepper):
 
     A part alone can be ill-posed, as a mixed derivative is. Unless ``substeps`` is given, a step
     is divided until no part can amplify much within one sub-step.
+
+    Parameters
+    ----------
+    inner
+        The stepper for implicit parts.
+    substeps
+        A fixed number of equal sub-steps, with no check of stability.
+    explicit
+        The stepper for explicit parts.
     """
 
     inner: TimeStepper
@@ -45,9 +68,12 @@ class Composition(TimeStepper):
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         stages = self._stages(system := system.averaged())
-        for length in self._substeps(system, dt):
-            for stepper, part, share in stages:
-                u = part.advance(stepper, u, share * length, past=())
+        # The rows that the count of sub-steps has rightly passed over would draw a warning.
+        quiet = warnings.catch_warnings(action="ignore", category=StabilityWarning)
+        with quiet if self.substeps is None and is_wide(system) else nullcontext():
+            for length in self._substeps(system, dt):
+                for stepper, part, share in stages:
+                    u = stepper.step(part, u, share * length)
         return u
 
     def substep_count(self, system: System, dt: float) -> int:
@@ -71,6 +97,9 @@ class Composition(TimeStepper):
         if self.substeps:
             return [dt / self.substeps] * self.substeps
         longest = self._longest_substep(system)
+        if abs(dt) > _MANY_SUBSTEPS * longest and is_wide(system):
+            sharper = self._longest_substep(system, inner_nodes(system))
+            longest = max(longest, min(sharper, abs(dt) / _MANY_SUBSTEPS))
         if abs(dt) <= longest:
             return [dt]
         if not abs(dt) <= _MOST_SUBSTEPS * longest:
@@ -79,21 +108,33 @@ class Composition(TimeStepper):
         whole, rest = divmod(abs(dt), longest)
         return [dt / abs(dt) * each for each in ([rest] if rest else []) + [longest] * int(whole)]
 
-    def _longest_substep(self, system: System) -> float:
+    def _longest_substep(self, system: System, nodes: Mask | None = None) -> float:
+        """The bound that norms give, or else the sharper one from the modes at ``nodes``."""
         # δ·(row sum) < 1 keeps a part's solves positive, and ‖exp(δ·A)‖∞ ≤ exp(δ·μ∞) bounds it.
         rates = [2 * part.term.metzler().largest_row_sum for part in system.parts]
         if len(system.parts) > 1:
             for part in system.implicit_parts:
                 # A positive diagonal marks backward diffusion, whose solve has a pole nearby.
-                rates += [part.term.log_norm() / _REACH, 4 * float(part.term.diagonal().max())]
+                growth = part.term.log_norm() if nodes is None else mode_growth(part.term, nodes)
+                rates += [growth / _REACH, 4 * float(part.term.diagonal().max())]
         if system.explicit_parts:
-            sizes = sum(part.term.row_norms() for part in system.explicit_parts)
-            stiffness = sum(np.abs(part.term.diagonal()) for part in system.implicit_parts)
-            rates.append(self._explicit_rate(system, np.asarray(sizes), np.asarray(stiffness)))
+            explicit, implicit = system.explicit_parts, system.implicit_parts
+            rows = np.array(
+                [
+                    sum(part.term.row_norms() for part in explicit),
+                    sum(np.abs(part.term.diagonal()) for part in explicit),
+                    sum(
+                        (np.abs(part.term.diagonal()) for part in implicit), 0 * system.source.real
+                    ),
+                ]
+            )
+            rates.append(self._explicit_rate(system, *(rows if nodes is None else rows[:, nodes])))
         return math.inf if max(rates) <= 0 else 1 / max(rates)
 
-    def _explicit_rate(self, system: System, sizes: Vector, stiffness: Vector) -> float:
-        """Sub-steps per unit time, from each row's explicit Σ|a_ij| and implicit Σ|a_ii|."""
+    def _explicit_rate(
+        self, system: System, sizes: Vector, own: Vector, stiffness: Vector
+    ) -> float:
+        """Sub-steps per unit time, from explicit Σ|a_ij| and Σ|a_ii|, and implicit Σ|a_ii|."""
         rate = float(sizes.max()) / _REACH
         if _damps(self.inner):
             return rate
@@ -120,6 +161,11 @@ class Lie(Composition):
     With ``balanced`` it splits the equation of the increment, w′ = A·w + F(u). That removes the
     error of large parts which nearly cancel, but gives up positivity and needs an inner stepper
     that damps. So by default it is on only with such a stepper and a part that is not Metzler.
+
+    Parameters
+    ----------
+    balanced
+        Forces that on or off.
     """
 
     inner: TimeStepper = ImplicitEuler()
@@ -143,12 +189,13 @@ class Lie(Composition):
     def _bound(self, system: System, bound: Callable[[TimeStepper, System], float]) -> float:
         return 0.0 if self._balances(system) else super()._bound(system, bound)
 
-    def _explicit_rate(self, system: System, sizes: Vector, stiffness: Vector) -> float:
+    def _explicit_rate(
+        self, system: System, sizes: Vector, own: Vector, stiffness: Vector
+    ) -> float:
         if (self.inner, self.explicit) == (Lie.inner, Lie.explicit) and self._balances(system):
             # A mode is multiplied by (1 + z₀)/∏(1 − z_j), so only the excess of z₀ counts.
-            own = sum(np.abs(part.term.diagonal()) for part in system.explicit_parts)
             sizes = np.maximum(sizes - stiffness, 2 * own)
-        return super()._explicit_rate(system, sizes, stiffness)
+        return super()._explicit_rate(system, sizes, own, stiffness)
 
     def _balances(self, system: System) -> bool:
         if self.balanced is not None:

@@ -1,12 +1,14 @@
 """Taking a stencil apart along the directions of the lattice."""
 
 import math
+from functools import cache
 
 from opframe import Term
 
 Direction = tuple[int, ...]
 
 
+@cache
 def direction_of(offset: tuple[int, ...]) -> Direction:
     """The shortest lattice vector along an offset, with its first non-zero entry positive."""
     unit = [step // math.gcd(*offset) for step in offset]

@@ -32,13 +32,14 @@ class Theta(Monotone):
         system = own_system(self, system)
         if self.theta < 0.5:
             warn_past(explicit_bound(system.at(system.time, u), 1 - 2 * self.theta), self, dt)
+        start, end = system.at(system.time), system.at(system.time + dt)
+        if self.theta:
+            warn_past_pole(end, self, self.theta * dt)
+        if start is end:
+            return end.theta_step(self.theta, dt, u)
         if self.theta < 1:
-            u = u + (1 - self.theta) * dt * system.at(system.time).apply(u)
-        if self.theta == 0:
-            return u
-        end = system.at(system.time + dt)
-        warn_past_pole(end, self, self.theta * dt)
-        return end.solve(self.theta * dt, u)
+            u = u + (1 - self.theta) * dt * start.apply(u)
+        return end.solve(self.theta * dt, u) if self.theta else u
 
     def positivity_bound(self, system: System) -> float:
         return min(explicit_bound(system, 1 - self.theta), implicit_bound(system, self.theta))

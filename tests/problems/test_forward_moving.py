@@ -3,7 +3,7 @@ import pytest
 
 from opframe import InputError, solve
 from problems import Forward, ForwardMoving
-from problems.volatility.lattice import Flow, Lattice
+from problems.volatility.lattice import Lattice
 from tests.convergence import orders
 
 
@@ -31,13 +31,13 @@ def test_fourth_order_differences_leave_only_the_error_in_time():
 
 
 def test_halving_the_diffusion_and_the_growth_is_seen_here_though_not_on_forward(monkeypatch):
-    flow = Lattice.flow
+    central = Lattice.central
 
-    def halved(self, spread, drift, growth) -> Flow:
-        return flow(self, tuple(each / 2**0.5 for each in spread), drift, growth / 2)
+    def halved(self, flow):
+        return central(self, flow._replace(scale=flow.scale / 2**0.5, growth=flow.growth / 2))
 
     right = error(nodes=(50, 25))
-    monkeypatch.setattr(Lattice, "flow", halved)
+    monkeypatch.setattr(Lattice, "central", halved)
     assert error(nodes=(50, 25)) > 50 * right
     assert solve("forward", nodes=(50, 25)).summary()["max_error"] < 2 * right
 

@@ -4,13 +4,20 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+from numba import uint64
 
 from opframe import Array, Grid, Operator, Term, upwind_difference
+from opframe.compiled.diagonals import GRAIN
+from opframe.compiled.jit import kernel
+from opframe.compiled.threads import in_chunks
+from opframe.compiled.vectors import empty
 from problems.volatility.european.frame import Frame, exercise_chance, vega
 from problems.volatility.lattice import Lattice, Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
 
 Form = Literal["gradient", "delta"]
+
+_TINY = 1e-100
 
 
 class Diffusion(LevelSet):
@@ -36,14 +43,20 @@ class Diffusion(LevelSet):
 
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
         u, v = self.grid.coordinates
-        m, k = float(self._frame.stretch(t)), self._frame.moneyness(t, u, v)
-        n = (
-            self.delta(s, m)
-            if self._form == "gradient"
-            else exercise_chance(k, self._deviation(t, s))
-        )
-        along_u = -k * n
-        return (along_u, (k + along_u) / m), self._drift(t, u, v)
+        m, drift = float(self._frame.stretch(t)), self._drift(t, u, v)
+        if self._form == "gradient" and self.order == 2:
+            along = empty(s.size).reshape(s.shape), empty(s.size).reshape(s.shape)
+            arguments = np.sqrt(np.maximum(s, 0)), u.ravel(), v.ravel(), m, self.lattice.metrics
+            in_chunks(_level_direction, len(s), *arguments, *along, grain=GRAIN // v.size + 1)
+            return along, drift
+        k = self._frame.moneyness(t, u, v)
+        if self._form == "gradient":
+            # s rises with both prices, and dropping a negative derivative keeps n within [0, 1].
+            s_u, s_v = (np.maximum(each, _TINY) for each in self.normal(s))
+            n = s_v / (m * s_u + s_v)
+        else:
+            n = exercise_chance(k, self._deviation(t, s))
+        return (-k * n, k * (1 - n) / m), drift
 
     def jacobian(self, t: float, u: Array) -> dict[str, Term] | None:
         """L, and how its diffusion changes with s and turns with ∇s, which acts like a drift."""
@@ -63,6 +76,25 @@ class Diffusion(LevelSet):
         for axis, name, weight in (0, "x", -turn * n_v), (1, "y", turn * n_u):
             terms[name] = terms[name] + own + lattice.derivative(axis) @ of_root * weight
         return terms
+
+
+@kernel
+def _level_direction(
+    start: int, stop: int, root: Array, u: Array, v: Array, m: float, metrics: tuple[Array, ...],
+    along_u: Array, along_v: Array,
+) -> None:  # fmt: skip
+    """e from central differences of √s, in one pass. Nothing reads it on the edges."""
+    (rows, columns), density_v = root.shape, metrics[1]
+    for i in range(start, stop):
+        first, second = along_u[i], along_v[i]
+        first[0] = first[-1] = second[0] = second[-1] = 0
+        below, own, above = root[max(i - 1, 0)], root[i], root[min(i + 1, rows - 1)]
+        density_u, call = metrics[0][i], u[i]
+        for j in range(uint64(1), uint64(columns - 1)):
+            s_u = max((above[j] - below[j]) * density_u, _TINY)
+            s_v = max((own[j + uint64(1)] - own[j - uint64(1)]) * density_v[j], _TINY)
+            weight = (1 - call + m * v[j]) / (m * s_u + s_v)
+            first[j], second[j] = -weight * s_v, weight * s_u
 
 
 class Theta(Operator):

@@ -7,8 +7,19 @@ import pytest
 import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import identity
+from scipy.sparse.linalg import spsolve
 
-from opframe import DivergenceError, Grid, InputError, System, Term
+from opframe import (
+    Axis,
+    DivergenceError,
+    Grid,
+    InputError,
+    System,
+    Term,
+    mixed_difference,
+    second_difference,
+)
 from opframe.space import solvers
 
 
@@ -158,3 +169,64 @@ def test_a_frozen_system_is_its_own_equation():
     assert system.at(3.0) is system.at(3.0, u) is system.averaged() is system
     assert [part.apply(u)[0] for part in system.jacobian(0.0, u).parts] == [1, 2, 4]
     assert system.without_explicit_parts().apply(u).tolist() == [13, 13]
+
+
+@given(any_system, st.sampled_from([0, 0.3, 0.5, 0.8, 1]), st.sampled_from([0.05, 0.03 + 0.02j]))
+def test_a_theta_step_solves_its_equation(case, theta, h):
+    system, u, _ = case
+    x = system.theta_step(theta, h, u)
+    assert x == pytest.approx(u + h * ((1 - theta) * system.apply(u) + theta * system.apply(x)))
+
+
+def diffusion(shape, order=2, mixed=0.0):
+    grid = Grid(*(Axis.uniform(0, 1, count) for count in shape))
+    x, y = grid.coordinates[:2]
+    inner = np.pad(np.ones(np.subtract(shape, 2)), 1)
+    term = sum((1 + x * y) * second_difference(grid, k, order=order) for k in range(grid.ndim))
+    return (term + mixed * x * mixed_difference(grid, order=order) if mixed else term) * inner
+
+
+@pytest.mark.parametrize("term", [diffusion((50, 40), mixed=1.9), diffusion((14, 13, 12))])
+def test_a_large_unsplit_solve_iterates_and_needs_no_lu(term, monkeypatch):
+    monkeypatch.setattr(solvers, "_sparse_lu", None)
+    u = np.cos(np.arange(term.grid.size) ** 2.0)
+    expected = spsolve(identity(u.size, format="csr") - 0.002 * term.matrix, u + 0.002)
+    assert System(term, 1.0).solve(0.002, u) == pytest.approx(expected, abs=1e-11)
+
+
+def test_an_iterated_solve_keeps_a_positive_scheme_positive():
+    term = diffusion((50, 40))
+    assert System(term).solve(1e-4, np.eye(1, 2000, 777)[0]).min() >= 0
+
+
+def test_iterations_give_way_to_an_lu_once_they_have_cost_as_much(monkeypatch):
+    made, original = [], solvers._sparse_lu
+    monkeypatch.setattr(solvers, "_sparse_lu", lambda *a: made.append(a) or original(*a))
+    system, u = System(diffusion((50, 40))), np.cos(np.arange(2000) ** 2.0)
+    results = [system.solve(0.002, u) for _ in range(20)]
+    assert len(made) == 1
+    assert results[0] == pytest.approx(results[-1], abs=1e-11)
+
+
+def test_a_wide_stencil_lists_the_entries_of_its_rare_diagonals():
+    term, u = diffusion((90, 80), order=4, mixed=1.0), np.cos(np.arange(7200) ** 2.0)
+    assert term._packed._entries
+    assert term @ u == pytest.approx(term.matrix @ u, abs=1e-8)
+    plain = term.matrix.copy()
+    plain.setdiag(0)
+    assert term.metzler().worst_entry == plain.min()
+
+
+@pytest.mark.parametrize("separable", [True, False])
+def test_weights_that_are_products_along_the_axes_are_found(separable):
+    grid = Grid(Axis.sinh(0, 9, 120, centre=1, compression=9), Axis.log(0.01, 5, 70))
+    x, y = grid.coordinates
+    weight = x**2 * y if separable else np.sin(x * y)
+    term = weight * second_difference(grid, 0, narrow=True) + x * y * mixed_difference(
+        grid, narrow=True
+    )
+    term._will_last()
+    assert bool(term._separable) == separable
+    u = np.cos(np.arange(grid.size) ** 2.0)
+    gap = System(term, 1.0).apply(u) - (term.matrix @ u + 1)
+    assert (np.abs(gap) <= 1e-12 * (1 + term.row_norms())).all()
