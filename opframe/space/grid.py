@@ -44,6 +44,7 @@ class Axis:
         scale: Scale = "linear",
         period: float | None = None,
     ) -> None:
+        require(getattr(nodes, "dtype", None) != complex, "the nodes of an axis must be real")
         try:
             self.nodes: Array = np.array(nodes, dtype=float)
         except (TypeError, ValueError):

@@ -84,32 +84,38 @@ class Lattice:
         )
         return Flow((a, b), (c, d), flow.growth)
 
-    def central(self, flow: Coefficients) -> dict[str, Term]:
-        """A term per axis and the mixed term, which is never Metzler. The edge rows are zero."""
+    def terms(self, coefficients: Coefficients) -> dict[str, Term]:
+        """`in_cells` and then `central`, by the quickest way."""
         if self._order == 2:
-            return self._nine_point(flow)
-        (first, second, mixed), cells = self._inner_differences, self.in_cells(flow)
-        share = Term(self.cells, {(0, 0): flow.growth / 2})
+            return self._nine_point(coefficients)
+        return self.central(self.in_cells(coefficients))
+
+    def central(self, flow: Flow) -> dict[str, Term]:
+        """A term per axis and the mixed term, which is never Metzler. The edge rows are zero."""
+        inner, first, second, mixed = self._inner_differences
+        share = Term(self.cells, {(0, 0): flow.growth / 2 * inner})
         terms = {
-            name: second[k] * np.square(cells.spread[k]) + first[k] * cells.drift[k] + share
+            name: second[k] * (inner * np.square(flow.spread[k]))
+            + first[k] * (inner * flow.drift[k])
+            + share
             for k, name in enumerate("xy")
         }
-        return self.on_grid(terms | {"mixed": mixed * (2 * cells.spread[0] * cells.spread[1])})
+        return self.on_grid(terms | {"mixed": mixed * (2 * flow.spread[0] * flow.spread[1])})
 
     @cached_property
     def _mixed(self) -> Term:
         return self._first[0] @ self._first[1]
 
     @cached_property
-    def _inner_differences(self) -> tuple[list[Term], list[Term], Term]:
-        """The first, second and mixed ones, without the long arms that only an edge row has."""
+    def _inner_differences(self) -> tuple[Array, list[Term], list[Term], Term]:
+        """1 off the edges, and the differences without the long arms that only an edge row has."""
         inner = [(x > 0) & (x < x.max()) for x in self.cells.coordinates]
         identity = Term(self.cells, {(0, 0): 1})  # A product drops the offsets that are all zero.
         first, second = (
             [identity @ (each[k] * inner[k]) for k in (0, 1)]
             for each in (self._first, self._second)
         )
-        return first, second, first[0] @ first[1]
+        return 1.0 * inner[0] * inner[1], first, second, first[0] @ first[1]
 
     def _nine_point(self, flow: Coefficients) -> dict[str, Term]:
         """`in_cells` and the differences of second order, in one pass."""

@@ -42,7 +42,7 @@ class LevelSet(Operator):
         flow = Coefficients(s, 1 / math.sqrt(2 * t), direction, drift, growth=1 / (2 * t))
         if self.is_metzler:
             return monotone(self.grid, self.lattice.in_cells(flow), s)
-        return self.lattice.central(flow)
+        return self.lattice.terms(flow)
 
     def normal(self, s: Array) -> Pair:
         """A positive multiple of ∇s at each node.

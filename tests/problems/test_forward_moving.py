@@ -3,7 +3,7 @@ import pytest
 
 from opframe import InputError, solve
 from problems import Forward, ForwardMoving
-from problems.volatility.lattice import Lattice
+from problems.volatility.lattice import Coefficients, Lattice
 from tests.convergence import orders
 
 
@@ -31,13 +31,13 @@ def test_fourth_order_differences_leave_only_the_error_in_time():
 
 
 def test_halving_the_diffusion_and_the_growth_is_seen_here_though_not_on_forward(monkeypatch):
-    central = Lattice.central
+    terms = Lattice.terms
 
     def halved(self, flow):
-        return central(self, flow._replace(scale=flow.scale / 2**0.5, growth=flow.growth / 2))
+        return terms(self, flow._replace(scale=flow.scale / 2**0.5, growth=flow.growth / 2))
 
     right = error(nodes=(50, 25))
-    monkeypatch.setattr(Lattice, "central", halved)
+    monkeypatch.setattr(Lattice, "terms", halved)
     assert error(nodes=(50, 25)) > 50 * right
     assert solve("forward", nodes=(50, 25)).summary()["max_error"] < 2 * right
 
@@ -63,3 +63,15 @@ def test_the_operators_own_jacobian_is_its_derivative():
 def test_impossible_parameters_are_refused(parameters):
     with pytest.raises(InputError):
         ForwardMoving(**parameters)
+
+
+def test_the_kernels_are_the_plain_differences():
+    equation = ForwardMoving().discretise((20, 15), 1)
+    operator, s = equation.operator, equation.initial
+    (u, v), m = operator.grid.coordinates, float(Forward()._frame.stretch(0.3))
+    s_u, s_v = operator.normal(s)
+    n, k = s_v / (m * s_u + s_v), 1 - u + m * v
+    drift = operator.geometry(0.3, s)[1]
+    plain = Coefficients(s, 0.6**-0.5, (-k * n, k * (1 - n) / m), drift, 1 / 0.6)
+    expected = sum(operator.lattice.central(operator.lattice.in_cells(plain)).values())
+    assert operator.freeze(0.3, s).matrix.toarray() == pytest.approx(expected.matrix.toarray())
