@@ -44,7 +44,10 @@ class Axis:
         scale: Scale = "linear",
         period: float | None = None,
     ) -> None:
-        require(getattr(nodes, "dtype", None) != complex, "the nodes of an axis must be real")
+        require(
+            not (isinstance(nodes, np.ndarray) and nodes.dtype.kind == "c"),
+            "the nodes of an axis must be real",
+        )
         try:
             self.nodes: Array = np.array(nodes, dtype=float)
         except (TypeError, ValueError):
