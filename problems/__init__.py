@@ -5,6 +5,8 @@ import typing as _typing
 from opframe.plugins import exports as _exports
 
 if _typing.TYPE_CHECKING:
+    from problems.black_scholes.problem import BlackScholes
+    from problems.black_scholes.solution import BlackScholesSolution
     from problems.fokker_planck import FokkerPlanck
     from problems.heston.problem import Heston, HestonSolution
     from problems.ladder import Ladder, LadderSolution
@@ -18,6 +20,7 @@ if _typing.TYPE_CHECKING:
     )
     from problems.pricing.status import Status
     from problems.reactions import AllenCahn, Brusselator
+    from problems.spread import Spread, SpreadSolution
     from problems.volatility.american import AmericanPut
     from problems.volatility.barrier import DownAndOut
     from problems.volatility.european.backward import Backward
@@ -33,6 +36,8 @@ else:
     __getattr__, __dir__ = _exports(
         __name__,
         {
+            "black_scholes.problem": "BlackScholes",
+            "black_scholes.solution": "BlackScholesSolution",
             "fokker_planck": "FokkerPlanck",
             "reactions": "AllenCahn Brusselator",
             "heston.problem": "Heston HestonSolution",
@@ -40,6 +45,7 @@ else:
             "model": "AnisotropicDiffusion ConvectionDiffusion Heat",
             "pricing.api": "Greeks ImpliedVolatility greeks implied_volatility option_price",
             "pricing.status": "Status",
+            "spread": "Spread SpreadSolution",
             "volatility.american": "AmericanPut",
             "volatility.barrier": "DownAndOut",
             "volatility.european.backward": "Backward",
@@ -54,6 +60,8 @@ __all__ = [
     "AmericanPut",
     "AnisotropicDiffusion",
     "Backward",
+    "BlackScholes",
+    "BlackScholesSolution",
     "Brusselator",
     "ConvectionDiffusion",
     "DownAndOut",
@@ -70,6 +78,8 @@ __all__ = [
     "ImpliedVolatility",
     "Ladder",
     "LadderSolution",
+    "Spread",
+    "SpreadSolution",
     "Status",
     "VolatilitySolution",
     "greeks",

@@ -6,6 +6,7 @@ FEWEST_NODES = 8
 
 
 def check_rates(rate: float, dividend: float) -> None:
+    """Both are fractions per year, and not percentages."""
     for name, value in ("rate", rate), ("dividend", dividend):
         require(abs(value) <= 1, f"{name} must be from -1 to 1, not {value:g}; 5% is 0.05")
 
@@ -17,5 +18,19 @@ def check_positive(problem: object, *names: str) -> None:
             require(1e-100 < value < 1e100, f"{name} must be positive, and not extreme: {value:g}")
 
 
+def check_vol(name: str, vol: float) -> None:
+    """A volatility is a fraction per √year, and large enough to build a grid on."""
+    require(1e-4 <= vol <= 10, f"{name} must be from 0.0001 to 10, not {vol:g}; 20% is 0.2")
+
+
+def check_maturity(until: float) -> None:
+    """A price problem marches in the time to expiry, from under a second to two centuries."""
+    require(
+        1e-8 <= until <= 200,
+        f"until is the time to expiry and must be positive, from 1e-8 to 200 years, not {until:g}",
+    )
+
+
 def check_nodes(nodes: tuple[int, ...]) -> None:
+    """Each axis has room for the widest difference."""
     require(min(nodes) >= FEWEST_NODES, f"each axis needs at least {FEWEST_NODES} nodes")

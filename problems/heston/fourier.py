@@ -3,15 +3,20 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log1p
+from scipy.special import expm1, log1p
 
 from opframe import Array
 
-_FARTHEST = 4096.0
-_PANELS, _POINTS = 256, 16
+_NEAREST, _FARTHEST = 16.0, 4096.0  # The integral is cut off between these, once its tail is small.
+_PANELS, _POINTS = 256, 16  # Of the Gauss–Legendre rule.
+_LONGEST_PHASE = 20.0  # In radians. The rule cannot follow a wave that turns further in one panel.
+_DOUBT = 1e-8  # As a share of the strike. A result that may be further off than this is NaN.
+_LEAST_VOL_OF_VOL = 1e-10  # At 0 the formulas are 0/0. This moves a price by under 1e-8.
 
 
 class Dynamics(NamedTuple):
+    """dv = kappa·(theta − v)·dt + vol_of_vol·√v·dW, where W has the correlation rho with S."""
+
     kappa: float
     theta: float
     vol_of_vol: float
@@ -20,26 +25,28 @@ class Dynamics(NamedTuple):
     def exponents(self, w: Array, t: float) -> tuple[Any, Any]:
         """C and D with E[(S_t/F)^(½ + iw)] = exp(C + D·v), on the branch that never jumps."""
         kappa, theta, xi, rho = self
+        xi = max(xi, _LEAST_VOL_OF_VOL)
         pull = kappa - rho * xi * (0.5 + 1j * w)
         root = np.sqrt(pull**2 + xi**2 * (w**2 + 0.25))
         limit = -(w**2 + 0.25) / (pull + root)
-        ratio, decay = xi**2 * limit / (pull + root), np.exp(-root * t)
-        logarithm = log1p(ratio * (1 - decay) / (1 - ratio))
+        ratio, decayed = xi**2 * limit / (pull + root), -expm1(-root * t)
+        logarithm = log1p(ratio * decayed / (1 - ratio))
         level = kappa * theta * (limit * t - 2 * logarithm / xi**2)
-        return level, limit * (1 - decay) / (1 - ratio * decay)
+        return level, limit * decayed / (1 - ratio + ratio * decayed)
 
 
 def expected_minimum(dynamics: Dynamics, moneyness: Array, variances: Array, t: float) -> Array:
     """E[min(S_t, K)]/K for each F/K (rows) and variance (columns), by Lewis's formula.
 
-    It is NaN for a variance at which the integrand decays too slowly to integrate.
+    It is NaN for a variance at which the integrand decays too slowly to integrate, and
+    for a strike so remote that it oscillates too fast.
     """
 
     def tail(w: float) -> Array:
         level, slope = dynamics.exponents(np.array(w), t)
         return np.asarray(np.abs(np.exp(level + slope * variances)) / w)
 
-    reach = 16.0
+    reach = _NEAREST
     while reach < _FARTHEST and tail(reach).max() > 1e-12:
         reach *= 2
     # The panels are finest near 0, where the integrand has its poles at ±i/2.
@@ -49,6 +56,11 @@ def expected_minimum(dynamics: Dynamics, moneyness: Array, variances: Array, t: 
     w = (ends[:-1, None] + half * (nodes + 1)).ravel()
     level, slope = dynamics.exponents(w, t)
     transform = np.exp(level[:, None] + slope[:, None] * variances)
-    waves = np.exp(np.outer(np.log(moneyness), 0.5 + 1j * w))
-    integral = (waves * ((half * weights).ravel() / (w**2 + 0.25))) @ transform
-    return np.where(tail(reach) < 1e-9, integral.real / np.pi, np.nan)
+    transform *= ((half * weights).ravel() / (w**2 + 0.25))[:, None]
+    integral = np.exp(np.outer(np.log(moneyness), 0.5 + 1j * w)) @ transform
+    # What the panels from each one onwards could add, and the first that is too wide for each row.
+    sizes = np.abs(transform).reshape(_PANELS, _POINTS, -1).sum(axis=1)
+    rest = np.vstack([sizes[::-1].cumsum(axis=0)[::-1], np.zeros(variances.size)])
+    followed = (2 * half * np.abs(np.log(moneyness)) < _LONGEST_PHASE).sum(axis=0)
+    doubt = np.sqrt(moneyness)[:, None] * rest[followed] + tail(reach)
+    return np.where(doubt < _DOUBT, integral.real / np.pi, np.nan)

@@ -1,7 +1,6 @@
 """Heston's pricing equation, European and American."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -11,27 +10,27 @@ from numpy.typing import ArrayLike
 
 from opframe import (
     Array,
-    Axis,
     ConstantOperator,
     Equation,
     Grid,
     Outside,
     Problem,
-    SchemeWarning,
     Settings,
-    Solution,
     Term,
     first_difference,
     require,
     second_difference,
 )
-from problems.checks import check_nodes, check_positive, check_rates
+from problems.checks import check_maturity, check_nodes, check_positive, check_rates
+from problems.crowding import refined, smoothed_payoff
 from problems.heston.fourier import Dynamics, expected_minimum
+from problems.heston.grid import Fit
+from problems.prices import PriceSolution
 
-_SETTLED = 10  # The steps that it takes to smooth the payoff's kink.
+_MOST_INTEGRALS = 20  # Each costs about a millisecond. Past this many, a second solve is quicker.
 
 
-class HestonSolution(Solution):
+class HestonSolution(PriceSolution):
     """Prices over spot, variance and time to expiry."""
 
     problem: "Heston"
@@ -44,24 +43,52 @@ class HestonSolution(Solution):
         maturity: ArrayLike | None = None,
         outside: Outside = "raise",
     ) -> Array:
-        """The price; by default at the problem's ``spot`` and ``v0``, and the last time."""
-        t = self.times[-1] if maturity is None else np.asarray(maturity, dtype=float)
-        spots = self.problem.spot if spot is None else spot
-        variances = self.problem.v0 if variance is None else variance
-        value = self.interpolate(t, spots, variances, outside=outside)
-        steps = np.searchsorted(self.history["time"], np.multiply(t, 1 - 1e-9))
-        if np.any((steps > 0) & (steps < _SETTLED)):
-            message = (
-                f"a maturity within {_SETTLED} steps of expiry is inaccurate; lower dt or until"
-            )
-            warnings.warn(message, SchemeWarning, stacklevel=2)
-        # The grid's error can take a nearly worthless option below zero.
-        return np.asarray(np.maximum(value, 0))[()]
+        """The option's price. Arguments broadcast.
+
+        Parameters
+        ----------
+        spot
+            The price of the asset. By default it is the problem's.
+        variance
+            The square of the present volatility, per year. By default it is the problem's ``v0``.
+        maturity
+            The time to expiry, in years. By default it is the one that was solved to.
+        outside
+            Whether a point outside the solution's domain raises, or is NaN.
+
+        Warns
+        -----
+        SchemeWarning
+            If a price may be off by more than 1e-5 of the spot plus 0.1% of itself. The error is
+            taken from the Fourier integral where that applies, and else from a second solve.
+        """
+        problem = self.problem
+        given = (maturity, self.times[-1]), (spot, problem.spot), (variance, problem.v0)
+        point = [np.asarray(usual if x is None else x, dtype=float) for x, usual in given]
+        # The grid's error can take a price below 0, and interpolation below the exercise value.
+        floor = np.maximum(problem._gain(point[1]), 0) if problem.style == "american" else 0
+
+        def query(solution: HestonSolution) -> Array:
+            return np.maximum(solution.interpolate(*point, outside=outside), floor)
+
+        known = self._integrals(np.where(np.isnan(query(self)), np.nan, point[0]), *point[1:])
+        return self._checked(query, min(problem.spot, problem.strike), known)
+
+    def _integrals(self, times: Array, spots: Array, variances: Array) -> Array:
+        """The Fourier prices at the points of a query, or NaN where they are not to be had."""
+        times, spots, variances = np.broadcast_arrays(times, spots, variances)
+        prices, wanted = np.full(times.shape, np.nan), (times > 0) & (spots > 0)
+        if self.problem.style == "european" and wanted.sum() <= _MOST_INTEGRALS:
+            for t in np.unique(times[wanted]):
+                own = wanted & (times == t)
+                prices[own] = self.problem._fourier(spots[own], variances[own], t).diagonal()
+        return prices
 
     def _shown(self) -> tuple[float, float]:
         return 2 * max(self.problem.spot, self.problem.strike), max(1, 2 * self.problem.v0)
 
     def headlines(self) -> Mapping[str, float]:
+        """The price today, at the problem's spot and variance."""
         return {"price": float(self.price())}
 
 
@@ -70,8 +97,33 @@ class Heston(Problem):
     """European and American option prices under Heston's stochastic volatility.
 
     u_t = ½vS²·u_SS + ρξvS·u_Sv + ½ξ²v·u_vv + (r − q)S·u_S + κ(θ − v)·u_v − r·u, with t the time
-    to expiry and ξ for ``vol_of_vol``. The equation holds on every edge, less its second
-    derivatives across that edge. The price is reported at ``spot`` and the variance ``v0``.
+    to expiry, so ``until`` is the maturity. The equation holds on every edge, less its second
+    derivatives across that edge. The grid and the default steps are fitted to the parameters.
+
+    Parameters
+    ----------
+    spot
+        Today's price of the asset, at which the option's price is reported.
+    strike
+        The price at which the option buys or sells the asset, in the same currency.
+    rate
+        The interest rate r per year, continuously compounded: 0.05 is 5%.
+    dividend
+        The dividend yield q, in the same form.
+    v0
+        Today's variance v, per year: 0.04 is a volatility of 20%.
+    kappa
+        The rate κ per year at which the variance returns to ``theta``.
+    theta
+        The long-run variance θ, per year.
+    vol_of_vol
+        ξ, per year, in dv = κ(θ − v)·dt + ξ√v·dW.
+    rho
+        The correlation ρ of the asset's return with the variance, from −1 to 1.
+    kind
+        ``call`` or ``put``.
+    style
+        ``european`` allows exercise only at the expiry, and ``american`` at any time.
     """
 
     quantity = "price"
@@ -93,72 +145,63 @@ class Heston(Problem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_positive(self, "spot", "strike", "kappa", "theta", "vol_of_vol")
-        require(self.v0 >= 0, f"v0 is a variance and cannot be negative, as {self.v0:g} is")
+        check_positive(self, "spot", "strike")
+        for name in "v0", "kappa", "theta", "vol_of_vol":
+            value = getattr(self, name)
+            require(0 <= value <= 1e6, f"{name} cannot be negative or extreme, as {value:g} is")
         require(abs(self.rho) <= 1, f"rho must be from -1 to 1, not {self.rho:g}")
         check_rates(self.rate, self.dividend)
 
+    def defaults_until(self, until: float) -> Settings:
+        """The settings for the maturity ``until``, in years; finer where the price is hard."""
+        check_maturity(until)
+        return refined(self.defaults, until, **Fit(self, until).effort())
+
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
-        require(until > 0, f"until is the time to expiry and must be positive, not {until:g}")
+        """The equation on a grid of shape ``nodes``, for the maturity ``until`` in years."""
+        check_maturity(until)
         check_nodes(nodes)
-        grid = self._grid(nodes, until)
+        fit = Fit(self, until)
+        grid = Grid(fit.spots(nodes[0]), fit.variances(nodes[1]))
         spots = grid.coordinates[0]
-        gain = (spots - self.strike) * (1 if self.kind == "call" else -1)
-        # The payoff's mean over a cell around each node keeps the order wherever the kink falls.
-        half = np.gradient(spots, axis=0) / 2
-        smoothed = np.where(np.abs(gain) < half, (gain + half) ** 2 / (4 * half), gain.clip(0))
-        obstacle = gain.clip(0) if self.style == "american" else None
         return Equation(
-            ConstantOperator(grid, self._terms(grid), order=2), smoothed, obstacle=obstacle
+            ConstantOperator(grid, self._terms(grid), order=2),
+            smoothed_payoff(self._gain(spots), np.gradient(spots, axis=0)),
+            obstacle=self._gain(spots).clip(0) if self.style == "american" else None,
         )
 
     def reference(self, grid: Grid, t: float) -> Array | None:
-        """European prices for spots within half the strike of it and variances up to 1."""
+        """European prices at the time to expiry t, where errors are reported.
+
+        That is for spots within 50% of the strike or of today's spot, and variances up to 1 or
+        twice today's.
+        """
         if self.style == "american" or t <= 0:
             return None
         spots, variances = (axis.nodes for axis in grid.axes)
-        rows, columns = np.abs(spots / self.strike - 1) <= 0.5, variances <= 1
-        asset = spots[rows] * math.exp(-self.dividend * t)
-        cash = self.strike * math.exp(-self.rate * t)
-        dynamics = Dynamics(self.kappa, self.theta, self.vol_of_vol, self.rho)
-        minimum = cash * expected_minimum(dynamics, asset / cash, variances[columns], t)
+        rows = (np.abs(spots / self.strike - 1) <= 0.5) | (np.abs(spots / self.spot - 1) <= 0.5)
+        columns = variances <= max(1, 2 * self.v0)
         prices = np.full(grid.shape, np.nan)
-        prices[np.ix_(rows, columns)] = (asset[:, None] if self.kind == "call" else cash) - minimum
+        prices[np.ix_(rows, columns)] = self._fourier(spots[rows], variances[columns], t)
         return prices
 
-    def _grid(self, nodes: tuple[int, ...], until: float) -> Grid:
-        typical = max(self.v0, self.theta)
-        spread = min(math.sqrt(typical * until), 3.0)
-        # The variance has an exponential tail of this scale, and the spot's tail follows from it.
-        tail = self.vol_of_vol**2 * -math.expm1(-self.kappa * until) / (2 * self.kappa)
-        top_variance = max(3.0, 3 * typical + 12 * tail)
-        top_spot = max(self.spot, self.strike) * math.exp(1.8 + 2.3 * spread)
-        spot_width, variance_width = 0.35 * spread * self.strike, 0.15 * self.theta
-        return Grid(
-            Axis.sinh(
-                0,
-                top_spot,
-                nodes[0],
-                centre=self.strike,
-                compression=top_spot / spot_width,
-                name="spot",
-            ),
-            Axis.sinh(
-                0,
-                top_variance,
-                nodes[1],
-                centre=0,
-                compression=top_variance / variance_width,
-                name="variance",
-            ),
-        )
+    def _fourier(self, spots: Array, variances: Array, t: float) -> Array:
+        """European prices for each spot (rows) and variance (columns)."""
+        asset, cash = spots * math.exp(-self.dividend * t), self.strike * math.exp(-self.rate * t)
+        dynamics = Dynamics(self.kappa, self.theta, self.vol_of_vol, self.rho)
+        minimum = cash * expected_minimum(dynamics, asset / cash, variances, t)
+        return np.asarray((asset[:, None] if self.kind == "call" else cash) - minimum)
+
+    def _gain(self, spots: Array) -> Array:
+        return (spots - self.strike) * (1 if self.kind == "call" else -1)
 
     def _terms(self, grid: Grid) -> dict[str, Term]:
         s, v = grid.coordinates
         d_s, d_v = (first_difference(grid, axis, narrow=True) for axis in (0, 1))
         d_ss, d_vv = (second_difference(grid, axis, narrow=True) for axis in (0, 1))
-        # In flux form, over cells that end where the map is halfway between two nodes. Cells that
-        # end at the plain midpoints bias prices low, by several times the remaining error.
+        # u_SS is the change of slope across a node's cell, over the cell's length. A cell that
+        # ends halfway to each neighbour biases prices low, by several times the remaining error.
+        # So rescale to cells that end where the axis's own map is halfway between two nodes.
         plain = np.gradient(s, axis=0)
         d_ss = d_ss * (4 * plain / (plain + 3 * grid.axes[0].metric()[0][:, None]))
         # Where a second derivative is dropped, the mixed term would make the equation ill-posed.

@@ -14,6 +14,13 @@ from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
 from problems.volatility.problem import Parabolic, Quotes, implausible
 
+# The lift of the chord's far end, per year and per unit of the rates that bend the bound. Less
+# leaves the bend unresolved, and more leaves out more quotes.
+_LIFT = 0.3
+# Beside the exercise region s is nearly flat in ln w, and cells that were even in ln w would lose
+# its slope. So they are even in ln(w + shift), with a shift of this many times the least w.
+_SHIFT = 5
+
 
 @dataclass(frozen=True)
 class Chord:
@@ -55,7 +62,7 @@ class Chord:
         If 0 < r/q < 1 the bound bends at S/K = r/q, and beside it s changes too fast to resolve.
         """
         r, q = abs(self.rate), abs(self.dividend)
-        return 0.3 * max(min(r, q - r), 0) if self.rate * self.dividend > 0 else 0.0
+        return _LIFT * max(min(r, q - r), 0) if self.rate * self.dividend > 0 else 0.0
 
     def _bound(self, t: ArrayLike, z: float) -> Array:
         """The S/K at which the zero-volatility price is z.
@@ -76,11 +83,13 @@ class Continuation(LevelSet):
         self._chord = chord
 
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
+        """The direction e of the diffusion, and the drift, at the maturity t."""
         chord, (z, w) = self._chord, self.grid.coordinates
         r, q = chord.rate, chord.dividend
         (a, m), (a_t, m_t) = chord.line(t), chord.motion(t)
         x = a - m * z + w
-        # Where the chord leaves the bound s can fall with z, so only Δ itself has known limits.
+        # Where the chord leaves the bound, s can fall as z grows, so s_z may have either sign.
+        # A put's delta always lies between −max(1, e^(−qt)) and 0, so that is what is clipped.
         s_z, s_w = self.normal(s)
         delta = np.clip(-s_w / np.maximum(s_z + m * s_w, 1e-100), -max(1, np.exp(-q * t)), 0)
         drift = r * z, (r - q) * x + a_t + (r * m - m_t) * z
@@ -92,11 +101,25 @@ class AmericanPut(Parabolic):
     """The nonlinear backward equation for the American put's implied volatility.
 
     It is solved over the price z and its distance w from the lower bound, both as shares of the
-    strike; see `Chord`. z runs from ``min_price`` to ``max_price``, and w from ``min_price`` to
-    ``max_time_value``. The start and the edges come from the compiled sweep of a ladder.
+    strike; see `Chord`. The start and the edges come from the compiled sweep of a ladder.
+
+    Parameters
+    ----------
+    strike
+        The put's strike, in the currency of the spots and prices.
+    min_price
+        The least z and the least w; 1e-6 at the lowest.
+    max_price
+        The largest z; 0.95 at the highest.
+    max_time_value
+        The largest w.
+    start_time
+        The maturity at which the march starts, in years. If it is left at its default and ``until``
+        is no later, the start and the default step shrink in proportion to ``until``.
     """
 
     reference_name = "the compiled sweep"
+    _style = "american"
 
     strike: float = 100.0
     min_price: float = 1e-4
@@ -120,13 +143,14 @@ class AmericanPut(Parabolic):
 
     @property
     def defaults(self) -> Settings:
+        """The default grid, step and schemes."""
         settings = Settings(nodes=(140, 140), dt=0.005, until=0.5, stepper="hundsdorfer-verwer")
         return self._for_stencil(settings)
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        """The equation on a grid of shape ``nodes``, for maturities up to ``until`` in years."""
         check_nodes(nodes)
-        # Next to the exercise region s is nearly flat in ln w, and such cells would lose its slope.
-        shift = 5 * self.min_price
+        start, shift = self._start(until), _SHIFT * self.min_price
         grid = Grid(
             Axis.logit(self.min_price, self.max_price, nodes[0], name="z (put / strike)"),
             Axis.mapped(
@@ -141,14 +165,15 @@ class AmericanPut(Parabolic):
         )
         return Equation(
             Continuation(grid, self._chord, self.stencil, self.accuracy),
-            self.reference(grid, self.start_time),
+            self.reference(grid, start),
             [Dirichlet(self._exact)],
-            start=self.start_time,
-            first_dt=self.start_time,
+            start=start,
+            first_dt=start,
             guard=implausible,
         )
 
     def reference(self, grid: Grid, t: float) -> Array:
+        """s at the maturity t, from the compiled sweep."""
         return self._exact(t, *grid.coordinates)
 
     @cached_property
@@ -163,10 +188,11 @@ class AmericanPut(Parabolic):
     def _exact(self, t: float, z: Array, w: Array) -> Array:
         return np.asarray(self._pricer.volatility(z, self._chord.moneyness(t, z, w), t) * t**0.5)
 
-    def _quotes(self, t: Array, x: Array, y: Array) -> Quotes:
+    def _quotes(self, t: Array, grid: Grid) -> Quotes:
+        x, y = grid.coordinates
         spot = self.strike * self._chord.moneyness(t, x, y)
         return Quotes("put", spot, self.strike, self.strike * x)
 
-    def _locate(self, t: Array, level: Array, price: Array) -> Pair:
+    def _locate(self, t: Array, level: Array, price: Array, grid: Grid | None = None) -> Pair:
         z, (a, m) = price / self.strike, self._chord.line(t)
         return z, level / self.strike - a + m * z

@@ -1,17 +1,20 @@
 """What every implied-volatility problem and its solution share."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe import Array, Outside, Problem, Settings, Solution, require
+from opframe import Array, Grid, InputError, Outside, Problem, Settings, Solution, require
 from problems.checks import check_rates
+from problems.smiles import smiles
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, Stencil
+
+_OVERSHOOT = 1.25  # s can pass its largest value on the edges a little, but not by this factor.
 
 
 class Quotes(NamedTuple):
@@ -40,9 +43,19 @@ class VolatilitySolution(Solution):
     ) -> Array:
         """Σ for quotes inside the solution's domain. Arguments broadcast.
 
-        A forward problem needs ``strike``, and a backward one ``spot``; the other is the problem's
-        own. A quote outside the domain raises, or gets NaN with ``outside="nan"``.
+        Parameters
+        ----------
+        price
+            The option's price, in the currency of the spot and the strike.
+        maturity
+            The time to expiry, in years.
+        strike, spot
+            A forward problem needs ``strike``, and a backward one ``spot``. The other is the
+            problem's own.
+        outside
+            Whether a quote outside the domain raises, or gets NaN.
         """
+        require(outside in ("raise", "nan"), f"outside must be raise or nan, not {outside!r}")
         given = {"spot": spot, "strike": strike}
         moving = self.problem._moving
         require(
@@ -51,31 +64,106 @@ class VolatilitySolution(Solution):
         )
         t, level, quoted = (np.asarray(x, dtype=float) for x in (maturity, given[moving], price))
         with np.errstate(all="ignore"):
-            point = self.problem._locate(t, level, quoted)
-            return np.asarray(self.interpolate(t, *point, outside=outside) / np.sqrt(t))[()]
+            point = self.problem._locate(t, level, quoted, self.grid)
+            vols = np.asarray(self.interpolate(t, *point, outside="nan") / np.sqrt(t))
+        if outside == "raise" and (lost := np.isnan(vols)).any():
+            first = (float(np.broadcast_to(x, lost.shape)[lost][0]) for x in (t, level, quoted))
+            raise InputError(
+                f"{lost.sum()} of {lost.size} points are outside the domain: {self._why(*first)}"
+            )
+        return vols[()]
 
     def arrays(self) -> Mapping[str, ArrayLike]:
+        """The contract, the price and the implied volatility at each node and saved time."""
         if stored := super().arrays():
             return stored
         t = self.times[:, None, None]
         return {
-            **self.problem._quotes(t, *self.grid.coordinates)._asdict(),
+            **self.problem._quotes(t, self.grid)._asdict(),
             "rate": self.problem.rate,
             "dividend": self.problem.dividend,
             "maturity": t,
             "implied_vol": self.values / np.sqrt(t),
         }
 
+    def _why(self, t: float, level: float, price: float) -> str:
+        """Why a quote is outside the domain, and what can be done, in the terms of the market."""
+        from problems.pricing.api import implied_volatility
+
+        moving, (start, end) = self.problem._moving, self.times[[0, -1]]
+        if not start * (1 - 1e-9) <= t <= end * (1 + 1e-9):
+            remedy = "lower start_time" if t < start else "raise until"
+            return f"the maturity {t:.6g} is not between {start:.6g} and {end:.6g}; {remedy}"
+        levels, prices = self._outline(t)
+        # The domain's prices at this level lie between the points where its outline crosses it.
+        crosses = np.flatnonzero(np.diff(levels > level))
+        if crosses.size:
+            share = (level - levels[crosses]) / np.diff(levels)[crosses]
+            ends = prices[crosses] + share * np.diff(prices)[crosses]
+            fault = (
+                f"at the {moving} {level:.6g} and the maturity {t:.6g} it holds prices from "
+                f"{ends.min():.6g} to {ends.max():.6g}, and not {price:.7g}"
+            )
+        else:
+            fault = (
+                f"at the maturity {t:.6g} it holds {moving}s from {levels.min():.6g} to "
+                f"{levels.max():.6g}, and not {level:.6g}"
+            )
+        found = implied_volatility(price, **self._contract(t, level))
+        if np.isnan(found.vol):
+            return f"{fault}. No volatility gives this quote, whose status is {found.status}"
+        return f"{fault}. The quote is valid, and problems.implied_volatility gives {found.vol:.4g}"
+
+    def _outline(self, t: float) -> tuple[Array, Array]:
+        """The moving spot or strike, and the price, once round the edge of the domain."""
+        quotes = self.problem._quotes(np.asarray(t), self.grid)
+        levels, prices = (
+            np.concatenate([each[0], each[:, -1], each[-1, ::-1], each[::-1, 0]])
+            for each in np.broadcast_arrays(getattr(quotes, self.problem._moving), quotes.price)
+        )
+        return levels, prices
+
+    def _contract(self, t: float, level: ArrayLike) -> dict[str, Any]:
+        """The arguments of `option_price`, at a level of the moving spot or strike."""
+        problem = self.problem
+        kind, spot, strike, _, barrier = problem._quotes(np.asarray(t), self.grid)
+        market = {"maturity": t, "rate": problem.rate, "dividend": problem.dividend}
+        terms = {"kind": kind, "style": problem._style, "barrier": barrier or None}
+        return {"spot": spot, "strike": strike, problem._moving: level, **market, **terms}
+
+    def _extra_panels(self) -> list[Callable[[Any], None]]:
+        from problems.pricing.api import option_price
+
+        t, moving = float(self.times[-1]), self.problem._moving
+
+        def volatility(levels: Array, time_value: float) -> Array:
+            price = option_price(0, **self._contract(t, levels)) + time_value
+            return self.implied_volatility(
+                price=price, maturity=t, outside="nan", **{moving: levels}
+            )
+
+        money = self._contract(t, np.nan)["spot" if moving == "strike" else "strike"]
+        return [smiles(volatility, moving, money, t)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class VolatilityProblem(Problem):
-    """An equation for s = Σ√T over two coordinates that stand for a contract and its price."""
+    """An equation for s = Σ√T over two coordinates that stand for a contract and its price.
+
+    Parameters
+    ----------
+    rate
+        The interest rate per year, continuously compounded: 0.05 is 5%.
+    dividend
+        The dividend yield, in the same form.
+    """
 
     quantity = "Σ√T"
     reference_name = "the root solver"
     solution_class = VolatilitySolution
     _moving = "spot"
     """Which of spot and strike varies over the grid."""
+    _style = "european"
 
     rate: float = 0.05
     dividend: float = 0.01
@@ -84,18 +172,57 @@ class VolatilityProblem(Problem):
         super().__post_init__()
         check_rates(self.rate, self.dividend)
 
-    @abstractmethod
-    def _quotes(self, t: Array, x: Array, y: Array) -> Quotes:
-        """The contracts and prices at the coordinates (x, y)."""
+    def defaults_until(self, until: float) -> Settings:
+        """The defaults for a march to the maturity ``until``, in years.
+
+        If that is too short for the usual start, the march is the default one in miniature.
+        """
+        shrink, usual = self._shrink(until), self.defaults
+        return replace(usual, dt=usual.dt and usual.dt * shrink)
+
+    def _start(self, until: float) -> float:
+        """The maturity at which a march to ``until`` starts."""
+        start: float = self._start_time * self._shrink(until)
+        require(until > 1e-8, f"until is a maturity in years, and must be positive, not {until:g}")
+        require(
+            start < until,
+            f"until must be after the start at t = {start:g}, not {until:g}; raise it, or lower "
+            "start_time, or leave start_time out to have it follow until",
+        )
+        return start
+
+    def _shrink(self, until: float) -> float:
+        """The factor for the start and the step: 1, unless the default start is too late."""
+        is_default = self._start_time == getattr(type(self), "start_time", None)
+        return until / self.defaults.until if is_default and 0 < until <= self._start_time else 1.0
+
+    @property
+    def _start_time(self) -> float:
+        return float(getattr(self, "start_time", 0.0))
 
     @abstractmethod
-    def _locate(self, t: Array, level: Array, price: Array) -> Pair:
-        """The coordinates of a price at a level of the moving spot or strike."""
+    def _quotes(self, t: Array, grid: Grid) -> Quotes:
+        """The contracts and prices at the nodes of ``grid``."""
+
+    @abstractmethod
+    def _locate(self, t: Array, level: Array, price: Array, grid: Grid | None = None) -> Pair:
+        """The coordinates of a price at a level of the moving spot or strike.
+
+        They depend on ``grid`` only if a short march has shrunk the domain.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parabolic(VolatilityProblem):
-    """A problem on the level-set operator, with its choice of differences."""
+    """A problem on the level-set operator, with its choice of differences.
+
+    Parameters
+    ----------
+    stencil
+        ``central`` is the nine-point stencil. ``monotone`` is a wide one whose matrix is Metzler.
+    accuracy
+        ``standard`` takes differences of second order, and ``high`` of fourth.
+    """
 
     stencil: Stencil = "central"
     accuracy: Accuracy = "standard"
@@ -118,7 +245,11 @@ def implausible(t: float, s: Array, /) -> str | None:
     """The guard of every problem: s is positive, and takes its largest values near the edges."""
     if (least := s.min()) <= 0:
         return f"Σ√T fell to {least:.3g} at node {divmod(int(s.argmin()), s.shape[1])}"
-    rim = max(s[[0, -1]].max(), s[:, [0, -1]].max())
-    if (most := s.max()) > 1.25 * rim:
+    most = s.max()
+    # The last corner nearly always holds the largest value, which saves a search of the edges.
+    if most <= _OVERSHOOT * s[-1, -1]:
+        return None
+    rim = max(s[0].max(), s[-1].max(), s[:, 0].max(), s[:, -1].max())
+    if most > _OVERSHOOT * rim:
         return f"Σ√T rose to {most:.3g}, though it is at most {rim:.3g} on the edges"
     return None

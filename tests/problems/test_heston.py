@@ -55,9 +55,10 @@ def test_short_and_intermediate_maturities():
     year = solve(Heston())
     for maturity in 0.15, 0.5, 0.9:
         assert year.price(maturity=maturity) == pytest.approx(exact(maturity), abs=3e-3)
-    with pytest.warns(SchemeWarning, match="steps of expiry"):
+    with pytest.warns(SchemeWarning, match="estimated error"):
         year.price(maturity=0.02)
-    assert year.price(spot=np.linspace(50, 80, 31)).min() >= 0
+    with pytest.warns(SchemeWarning, match="more are poor"):
+        assert year.price(spot=np.linspace(50, 80, 31)).min() >= 0
 
 
 def test_the_reference_tends_to_black_scholes():
@@ -82,7 +83,7 @@ def test_the_american_puts_of_ikonen_and_toivanen(stepper, tmp_path):
     assert prices == pytest.approx([2.0, 1.10763, 0.520038, 0.213681, 0.082046], abs=2e-4)
 
 
-@pytest.mark.parametrize("bad", [{"rho": 1.1}, {"v0": -0.1}, {"kappa": 0}, {"style": "asian"}])
+@pytest.mark.parametrize("bad", [{"rho": 1.1}, {"v0": -0.1}, {"kappa": -1}, {"style": "asian"}])
 def test_impossible_parameters_are_refused(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         Heston(**bad)

@@ -7,8 +7,8 @@ from problems.volatility.barrier.region import Region
 from problems.volatility.lattice import Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
 
-_NUDGE = 1e-4  # The step in u and in ln t over which the chart is differentiated.
-_STEEPEST = 100.0  # A limit on dv/du along a level curve, which only stray iterates reach.
+_NUDGE = 1e-4  # The step in ln t, and in u over its range, over which the chart is differentiated.
+_STEEPEST = 100.0  # A limit on a level curve's slope, which only stray iterates reach.
 
 
 class Charted(LevelSet):
@@ -23,6 +23,7 @@ class Charted(LevelSet):
         self._latest: dict[float, Array] = {}
 
     def geometry(self, t: float, s: Array) -> tuple[Pair, Pair]:
+        """The direction e of the diffusion, and the drift, at the maturity t."""
         if t not in self._latest:
             self._latest = {t: self._chart(t)}
         (_, x_u, x_uu, x_t), cheapest, width = self._latest[t]
@@ -34,24 +35,29 @@ class Charted(LevelSet):
         diffusion = half / x_u**2
         along_u = (r - q - half + x_t - diffusion * x_uu) / x_u
         along_v = (r * z + z_t - diffusion * z_uu - along_u * z_u) / z_v
-        # z_uv multiplies slope·s_v = −s_u. As a drift along u it is linear and so is not lagged;
-        # as one along v it would wreck the Picard iteration near the barrier.
+        # The chart's twist z_uv gives a term in slope·s_v, and slope·s_v = −s_u. So it could be a
+        # drift along either axis. Along u its coefficient does not depend on s_u or s_v. Along v it
+        # would, and the Picard iteration would then fail near the barrier.
         along_u += 2 * diffusion * z_uv / z_v
 
         s_u, s_v = self.normal(s)
-        slope = np.clip(-s_u / np.maximum(s_v, 1e-100), -_STEEPEST, _STEEPEST)
+        steepest = _STEEPEST / self._region.size
+        slope = np.clip(-s_u / np.maximum(s_v, 1e-100), -steepest, steepest)
         return (1 / x_u, slope / x_u), (along_u, along_v)
 
     def _chart(self, t: float) -> Array:
         """x, the cheapest price and the width, each with its derivatives ∂_u, ∂_uu and ∂_t."""
-        across, later = _NUDGE * np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
-        band = self._region.band(t * (1 + later), self.grid.coordinates[0] + across)
+        across, later = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
+        nudge = _NUDGE * self._region.size
+        band = self._region.band(
+            t * (1 + _NUDGE * later), self.grid.coordinates[0] + nudge * across
+        )
         maps = np.array([band.x, band.cheapest, band.width])
         here, left, right, before, after = np.moveaxis(maps, -1, 0)
         jets = (
             here,
-            (right - left) / (2 * _NUDGE),
-            (right - 2 * here + left) / _NUDGE**2,
+            (right - left) / (2 * nudge),
+            (right - 2 * here + left) / nudge**2,
             (after - before) / (2 * _NUDGE * t),
         )
         return np.stack(jets, axis=1)[..., None]

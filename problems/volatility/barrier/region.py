@@ -15,6 +15,24 @@ from problems.volatility.lattice import Pair
 _SCAN = 12  # Values of s that are tried at each spot, to bracket the first loss of vega.
 _LARGEST = 2.0  # No price responds enough at this s.
 
+# The constants below were found by trial, for barriers from 0.3 to 1.1 strikes. Each trades the
+# quotes that the region holds against how smooth s is on it. A scale is that of `Region._scale`.
+
+# The lowest s. Away from the money, it puts the forward this many deviations from the strike.
+_DEVIATIONS = 3
+# At the money that would be 0. It is rounded off at the smaller of this value and a share of the
+# scale, which is finer if the barrier is above the strike.
+_ROUNDING, _SHARE_BELOW_STRIKE, _SHARE_ABOVE_STRIKE = 0.06, 1 / 3, 1 / 16
+# The highest s is where s·∂Z/∂s falls to this share of the price gained since the lowest.
+_DULLEST = 0.05
+
+# The spots begin this many scales above the barrier, and at least this far in ln S.
+_FIRST, _LEAST_GAP = 0.15, 0.02
+_LAST = 0.8  # With the barrier above the strike, they end this many scales above it.
+_LOWEST, _HIGHEST = 0.5, 2.0  # Otherwise they stay between these multiples of the strike.
+_REMOTE = 0.45  # A barrier below this share of the strike lets the spots begin at the lowest.
+_LEAST_OFFSET = 0.03  # In ln S. It limits how tightly the nodes crowd at the barrier.
+
 
 class Band(NamedTuple):
     """At each of some spots x = ln(S/K): the lowest and highest s, and the prices between them."""
@@ -28,7 +46,7 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    """The image of the unit square under S = exp x(t, u) and Z = cheapest(t, u) + v·width(t, u).
+    """The image of a rectangle under S = exp x(t, u) and Z = cheapest(t, u) + v·width(t, u).
 
     The strike is 1. The closed form places the edges v = 0 and v = 1, and prices are linear in v
     between them. Every map is smooth in u and t, since the equation takes its derivatives.
@@ -39,23 +57,27 @@ class Region:
     dividend: float
     min_spot: float | None
     max_spot: float | None
+    size: float = 1.0
+    """The range of u. It also multiplies every x and every s, which suits a very short march."""
 
     def band(self, t: ArrayLike, u: Array) -> Band:
         """The volatilities at u, from where the time value begins to where vega nearly ends."""
         origin, first, last = self._span(t)
-        x = origin + first * (last / first) ** u
+        x = origin + first * (last / first) ** (u / self.size)
         # At zero volatility the price breaks where the forward meets the strike or the barrier.
         distance = x + self._carry(t) - max(math.log(self.barrier), 0)
-        finest = self._scale(t) / (16 if self.barrier > 1 else 3)
-        low = np.hypot(1 / np.hypot(1 / 0.06, 1 / finest), distance / 3)
+        finest = self._scale(t) * (_SHARE_ABOVE_STRIKE if self.barrier > 1 else _SHARE_BELOW_STRIKE)
+        # hypot(a, b) is a smooth maximum, and 1/hypot(1/a, 1/b) a smooth minimum.
+        low = np.hypot(self.size / np.hypot(1 / _ROUNDING, 1 / finest), distance / _DEVIATIONS)
         cheapest = self._value(t, x, low)[0]
 
         def dullness(s: Array) -> Array:
             # s has a square-root singularity where vega vanishes, so stop short of that. The
             # fourth power keeps out huge volatilities, which would take most of the nodes.
             price, slope = self._value(t, x, s)
-            return np.asarray((0.05 + s**4) * np.abs(price - cheapest) - slope)
+            return np.asarray((_DULLEST + (s / self.size) ** 4) * np.abs(price - cheapest) - slope)
 
+        # Vega can come back at a higher s, so scan upwards for the first s that is too dull.
         ratio = (_LARGEST / low) ** (1 / _SCAN)
         steps = np.arange(_SCAN + 1).reshape(-1, *[1] * low.ndim)
         stop = low * ratio ** np.argmin(dullness(low * ratio**steps) < 0, axis=0)
@@ -63,9 +85,9 @@ class Region:
         return Band(x, low, high, cheapest, self._value(t, x, high)[0] - cheapest)
 
     def locate(self, t: Array, spot: Array, price: Array) -> Pair:
-        """u and v."""
+        """The coordinates u and v of a spot and a price, both as shares of the strike."""
         origin, first, last = self._span(t)
-        u = np.log((np.log(spot) - origin) / first) / np.log(last / first)
+        u = self.size * np.log((np.log(spot) - origin) / first) / np.log(last / first)
         band = self.band(t, u)
         return u, (price - band.cheapest) / band.width
 
@@ -92,16 +114,24 @@ class Region:
         return gap - self._carry(t)
 
     def _span(self, t: ArrayLike) -> tuple[Array, Array, Array]:
-        """An origin below the barrier, and how far above it x begins and ends."""
+        """An origin below the barrier, and how far above it x begins and ends.
+
+        Nodes are even in ln(x − origin), so the nearer the origin, the more they crowd there.
+        """
         scale, edge = self._scale(t), math.log(self.barrier)
         first: Array | float
         last: Array | float
         if self.barrier > 1:
             # Near expiry, volatility helps only where the drift alone would knock the call out.
-            first, last, offset = 0.15 * scale, 0.8 * scale, scale
+            first, last, offset = _FIRST * scale, _LAST * scale, scale
         else:
-            first = np.hypot(0.15 * scale, 0.02) if self.barrier > 0.45 else math.log(0.5) - edge
-            last, offset = math.log(2) - edge, np.hypot(scale, 0.03)
+            near = np.hypot(_FIRST * scale, _LEAST_GAP)
+            first = near if self.barrier > _REMOTE else math.log(_LOWEST) - edge
+            last, offset = math.log(_HIGHEST) - edge, np.hypot(scale, _LEAST_OFFSET)
         first = math.log(self.min_spot) - edge if self.min_spot else first
         last = math.log(self.max_spot) - edge if self.max_spot else last
-        return edge - offset, first + offset, last + offset
+        return (
+            self.size * (edge - offset),
+            self.size * (first + offset),
+            self.size * (last + offset),
+        )

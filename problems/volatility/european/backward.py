@@ -12,8 +12,14 @@ class Backward(ParabolicEuropean):
     """The parabolic backward equation for European implied volatility, in time to expiry.
 
     u is the put and m·v the call, both over the strike's present value. In these coordinates it
-    has the form of `Forward`, with F/K for k and with rate and dividend exchanged. Spots run up to
-    ``max_spot``, by default 4 strikes.
+    has the form of `Forward`, with F/K for k and with rate and dividend exchanged.
+
+    Parameters
+    ----------
+    strike
+        The option's strike, in the currency of the spots and prices.
+    max_spot
+        The highest spot, by default 4 strikes. Its forward must stay above the strike.
     """
 
     strike: float = 100.0

@@ -16,7 +16,15 @@ Version = Literal["corrected", "printed"]
 
 @dataclass(frozen=True, kw_only=True)
 class OverStrikes(European):
-    """A European problem at one spot, with strikes up to ``max_strike``, by default 4 spots."""
+    """A European problem at one spot, over strikes.
+
+    Parameters
+    ----------
+    spot
+        Today's price of the asset, in the currency of the strikes and prices.
+    max_strike
+        The highest strike, by default 4 spots. It must stay above the forward.
+    """
 
     _moving = "strike"
 
@@ -43,14 +51,21 @@ class Forward(OverStrikes, ParabolicEuropean):
     """The parabolic forward equation for European implied volatility.
 
     s_T = s²k²/(2T) · (a²s_uu + 2ab·s_uv + b²s_vv) + (m′/m)·v·s_v + s/(2T), for s = Σ√T, where
-    a = −n and b = (1 − n)/m. ``form`` takes n from the gradient of s, or as the delta N(d₂).
-    ``operator=printed`` and ``picard=printed`` bring back two faults of the paper.
+    a = −n and b = (1 − n)/m, and n is the chance of exercise.
+
+    Parameters
+    ----------
+    operator
+        ``printed`` brings back a fault of the paper: it leaves out the motion of the grid.
+    picard
+        ``printed`` brings back another: each iterate starts from the last, so takes a step more.
     """
 
     operator: Version = "corrected"
     picard: Version = "corrected"
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        """The equation on a grid of shape ``nodes``, for maturities up to ``until`` in years."""
         _warn_if_printed(self.operator, "operator=printed leaves out the motion of the grid")
         _warn_if_printed(self.picard, "picard=printed takes one more step with each iterate")
         equation = super().discretise(nodes, until)
@@ -65,7 +80,10 @@ class Forward(OverStrikes, ParabolicEuropean):
 class ForwardTheta(OverStrikes):
     """The first-order forward equation s_T = −Θ·s_Z + s/(2T).
 
-    ``upwind`` is the order of the differences. Those of first order are Metzler.
+    Parameters
+    ----------
+    upwind
+        The order of the one-sided differences, 1 or 2. Those of first order are Metzler.
     """
 
     upwind: Literal[1, 2] = 2
@@ -78,7 +96,10 @@ class ForwardTheta(OverStrikes):
 class ForwardHyperbolic(OverStrikes):
     """The nonlinear hyperbolic forward equation, with the closed-form delta differentiated.
 
-    ``upwind`` is the order of the differences. Those of first order are Metzler.
+    Parameters
+    ----------
+    upwind
+        The order of the one-sided differences, 1 or 2. Those of first order are Metzler.
     """
 
     upwind: Literal[1, 2] = 2
@@ -91,8 +112,12 @@ class ForwardHyperbolic(OverStrikes):
 class ForwardTaylor(OverStrikes):
     """A baseline with no PDE: each node is updated by a first-order Taylor step.
 
-    If ``resolve_every`` is positive, the root solver replaces the whole surface after every so
-    many steps. ``operator=printed`` leaves out the term s·ΔT/(2T), as the paper does.
+    Parameters
+    ----------
+    resolve_every
+        If positive, the root solver replaces the whole surface after every so many steps.
+    operator
+        ``printed`` leaves out the term s·ΔT/(2T), as the paper does.
     """
 
     resolve_every: int = 0
@@ -104,9 +129,11 @@ class ForwardTaylor(OverStrikes):
 
     @property
     def defaults(self) -> Settings:
+        """The default grid, step and schemes."""
         return replace(PAPER, stepper="explicit-euler")
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        """The equation on a grid of shape ``nodes``, for maturities up to ``until`` in years."""
         _warn_if_printed(self.operator, "operator=printed leaves out the term s·ΔT/(2T)")
         equation = super().discretise(nodes, until)
 

@@ -17,6 +17,15 @@ class ParabolicEuropean(European, Parabolic):
     """The level-set equation on the square of prices.
 
     Only it can take asymptotic edge data: the first-order equations flow out through those edges.
+
+    Parameters
+    ----------
+    form
+        Where the direction of the diffusion comes from: the ``gradient`` of s, or the closed-form
+        ``delta``.
+    edges
+        The source of the start and edge data: the ``root`` solver, or where it applies the paper's
+        asymptote for a ``large-strike`` or a ``large-volatility``.
     """
 
     form: Form = "gradient"
@@ -24,6 +33,7 @@ class ParabolicEuropean(European, Parabolic):
 
     @property
     def defaults(self) -> Settings:
+        """The default grid, step and schemes."""
         return self._for_stencil(PAPER)
 
     @property

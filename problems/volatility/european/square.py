@@ -17,10 +17,31 @@ from problems.volatility.problem import Quotes, VolatilityProblem, implausible
 
 PAPER = Settings(nodes=(200, 100), dt=0.01, until=1.0, stepper="hundsdorfer-verwer")
 
+# v is the put divided by m ≈ 3, so it starts 3 times lower than u: both cheapest prices then match.
+_LEAST_V = 0.33
+
 
 @dataclass(frozen=True, kw_only=True)
 class European(VolatilityProblem):
-    """A problem on the square of the two option prices at one strike; see `Frame`."""
+    """A problem on the square of the two option prices at one strike; see `Frame`.
+
+    Parameters
+    ----------
+    kind
+        Which price is stored and queried, ``call`` or ``put``. Both have the same surface.
+    min_price, max_price
+        The range of the coordinate u, which is a price as a share of its upper bound.
+    grid
+        ``log`` has nodes that are even in logit u and ln v. ``sinh`` is the paper's grid.
+    compression
+        How strongly the ``sinh`` grid crowds at u = v = 0: about its widest cell over its finest.
+    start_time
+        The maturity at which the march starts, in years. If it is left at its default and ``until``
+        is no later, the start and the default step shrink in proportion to ``until``.
+    start
+        ``root`` takes the whole first surface from the root solver. ``relax`` takes only its
+        edges, and finds the rest as a steady state.
+    """
 
     kind: Literal["call", "put"] = "call"
     min_price: float = 1e-4
@@ -41,6 +62,7 @@ class European(VolatilityProblem):
 
     @property
     def defaults(self) -> Settings:
+        """The default grid, step and schemes."""
         return PAPER
 
     @property
@@ -56,10 +78,11 @@ class European(VolatilityProblem):
     def _operator(self, grid: Grid) -> Operator: ...
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
+        """The equation on a grid of shape ``nodes``, for maturities up to ``until`` in years."""
         check_nodes(nodes)
-        largest = self._frame.reach * self._fixed
+        start, largest = self._start(until), self._frame.reach * self._fixed
         with np.errstate(over="ignore"):
-            stretch = self._frame.stretch([self.start_time, until])
+            stretch = self._frame.stretch([start, until])
         require(
             0.01 < stretch.min() <= stretch.max() < 1e9,
             f"max_{self._moving} = {largest:g} must stay above the at-the-money-forward "
@@ -67,20 +90,21 @@ class European(VolatilityProblem):
         )
         grid = self._grid(nodes)
         if self.start == "root":
-            initial = self._edge(self.start_time, *grid.coordinates)
+            initial = self._edge(start, *grid.coordinates)
         else:
-            edge = partial(self._edge, self.start_time)
+            edge = partial(self._edge, start)
             initial = relax(grid, edge, float(stretch[0]), self._accuracy)
         return Equation(
             self._operator(grid),
-            self._surface(self.start_time, initial),
+            self._surface(start, initial),
             [Dirichlet(lambda t, u, v: self._surface(t, self._edge(t, u, v)))],
-            start=self.start_time,
-            first_dt=self.start_time,  # The coefficients go like 1/T, so no step may outgrow T.
+            start=start,
+            first_dt=start,  # The coefficients go like 1/T, so no step may outgrow T.
             guard=implausible,
         )
 
     def reference(self, grid: Grid, t: float) -> Array:
+        """s at the maturity t, from the root solver."""
         return self._surface(t, self._frame.exact(t, *grid.coordinates))
 
     def _surface(self, t: float, deviation: Array) -> Array:
@@ -88,8 +112,10 @@ class European(VolatilityProblem):
         return deviation
 
     def _grid(self, nodes: tuple[int, ...]) -> Grid:
-        # With m near 3, the third puts the cheapest put near the cheapest call.
-        spans = (self.min_price, self.max_price, nodes[0]), (0.33 * self.min_price, 1.0, nodes[1])
+        spans = (
+            (self.min_price, self.max_price, nodes[0]),
+            (_LEAST_V * self.min_price, 1.0, nodes[1]),
+        )
         first, second = ("call", "put") if self._moving == "strike" else ("put", "call")
         names = f"u ({first} / its upper bound)", f"v ({second} / its largest on the grid)"
         if self.grid == "log":
@@ -109,7 +135,8 @@ class European(VolatilityProblem):
     def _accuracy(self) -> Accuracy:
         return "standard"
 
-    def _quotes(self, t: Array, x: Array, y: Array) -> Quotes:
+    def _quotes(self, t: Array, grid: Grid) -> Quotes:
+        x, y = grid.coordinates
         frame = self._frame
         unit = self._fixed * np.exp(-frame.dividend * t)
         level = unit * np.exp(frame.rate * t) * frame.moneyness(t, x, y)
@@ -117,7 +144,7 @@ class European(VolatilityProblem):
         spot, strike = (self._fixed, level) if self._moving == "strike" else (level, self._fixed)
         return Quotes(self.kind, spot, strike, price)
 
-    def _locate(self, t: Array, level: Array, price: Array) -> Pair:
+    def _locate(self, t: Array, level: Array, price: Array, grid: Grid | None = None) -> Pair:
         frame = self._frame
         unit = self._fixed * np.exp(-frame.dividend * t)
         parity = level * np.exp(-frame.rate * t) / unit - 1

@@ -1,0 +1,1 @@
+"""Option prices on one asset: early exercise, barriers, dividends, jumps and local volatility."""
