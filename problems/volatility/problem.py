@@ -183,7 +183,10 @@ class VolatilityProblem(Problem):
     def _start(self, until: float) -> float:
         """The maturity at which a march to ``until`` starts."""
         start: float = self._start_time * self._shrink(until)
-        require(until > 1e-8, f"until is a maturity in years, and must be positive, not {until:g}")
+        require(
+            until > 1e-8,
+            f"until is a maturity, so must be after the start and over 1e-8, not {until:g}",
+        )
         require(
             start < until,
             f"until must be after the start at t = {start:g}, not {until:g}; raise it, or lower "
