@@ -41,3 +41,12 @@ def test_a_heston_solution_keeps_its_price_and_history():
     assert solution.price(**node) == pytest.approx(stored["values"][-1, 6, 4])
     assert np.array_equal(solution.values, stored["values"])
     assert solution.summary()["steps"] == 12
+
+
+def test_a_solution_of_version_2_keeps_its_species_period_events_and_work():
+    solution = opframe.load(FORMATS / "solution-2-species.npz")
+    prey = solution.species("prey")
+    assert prey.interpolate(0, 1 + 1 / 6) == pytest.approx(1 + np.sin(np.pi / 3) / 2)
+    assert prey.interpolate(0.5, 0) - prey.interpolate(0.5 - 1e-9, 0) == pytest.approx(1)
+    assert solution.summary()["evaluations"] > 0
+    assert solution.settings["rtol"] == 1e-3

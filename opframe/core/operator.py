@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
+from opframe.display import table
 from opframe.errors import require
 from opframe.space.data import takes
 from opframe.space.grid import Grid, flat, same_nodes
@@ -30,6 +31,19 @@ class Operator(ABC):
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
+
+    def _repr_html_(self) -> str:
+        depends = [name for name, free in (("t", self.autonomous), ("u", self.linear)) if not free]
+        facts = {
+            "Grid": ", ".join(repr(axis)[1:-1] for axis in self.grid.axes),
+            "Depends on": " and ".join(depends) or "nothing",
+            "Declared order": self.order or "none",
+        }
+        # Any other operator has terms only at a given time and state.
+        for name, term in ({} if depends else self.terms()).items():
+            size = "no stencil" if term.weights is None else f"{len(term.weights)} offsets"
+            facts[f"Term {name}"] = f"{size}; {term.metzler()}"
+        return table(type(self).__name__.lstrip("_"), facts)
 
     @abstractmethod
     def assemble(self, t: float, u: Array) -> Mapping[str, Term | Matrix]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Vector
 from opframe.core.system import System
+from opframe.display import table
 from opframe.errors import require
 from opframe.marching.envelope import Envelope
 from opframe.marching.guards import Extent
@@ -20,7 +21,7 @@ from opframe.space.grid import Grid, flat
 from opframe.space.metzler import MetzlerReport
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Step:
     """One finished step, as callbacks see it."""
 
@@ -46,6 +47,18 @@ class Step:
     ``assemblies`` of the operator, and LU ``factorisations``."""
     before_event: Array | None = None
     """If the step ends at an event, the solution before it. ``values`` is the one after."""
+
+    def __repr__(self) -> str:
+        return f"<Step {self.number} of {self.total}, to t = {self.time:g}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "dt": f"{self.dt:g}",
+            "Values": f"from {self.values.min():.6g} to {self.values.max():.6g}",
+            "Picard iterations": f"{self.iterations}{'' if self.converged else ', at the cap'}",
+            "Matrix": self.metzler,
+        }
+        return table(repr(self)[1:-1], facts)
 
     @property
     def iterations(self) -> int:

@@ -127,3 +127,24 @@ def test_plots_show_the_solution_and_its_error(ndim, tmp_path):
     figure = opframe.solve(Decay(ndim), stepper="implicit-euler").plot(tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert [panel.get_title()[:5] for panel in figure.axes if panel.get_title()] == ["u", "Error"]
+
+
+def test_a_notebook_shows_short_tables(solution):
+    step = next(opframe.march("heat"))
+    operator = opframe.ConstantOperator(step.system.term.grid, {"<x>": step.system.term})
+    shown = [each._repr_html_() for each in (solution, step, operator)]
+    assert all(len(html) < 2000 for html in shown)
+    assert "Error" in shown[0]
+    assert "Step 1 of 50" in shown[1]
+    assert "Term &lt;x&gt;" in shown[2]
+
+
+def test_a_solution_goes_to_xarray(solution):
+    dataset = solution.to_xarray()
+    assert np.array_equal(dataset["u"], solution.values)
+    assert np.array_equal(dataset["time"], solution.times)
+    assert list(opframe.solve("forward", nodes=(9, 8), until=0.02).to_xarray().dims) == [
+        "time",
+        "u",
+        "v",
+    ]

@@ -94,3 +94,19 @@ def test_an_empty_matrix_is_a_term():
 def test_misfits_are_refused(build):
     with pytest.raises(InputError):
         build()
+
+
+def test_any_real_matrix_makes_a_term_and_any_other_a_clear_error():
+    import sparse
+
+    grid, dense = Grid([0, 1]), np.array([[-1.0, 2.0], [0.0, 3.0]])
+    for matrix in (
+        sparse.DOK(dense),
+        sparse.GCXS(dense),
+        dense.astype(np.longdouble),
+        dense.astype("f2"),
+    ):
+        assert np.array_equal(Term.from_matrix(grid, matrix).matrix.toarray(), dense)
+    for matrix in 1j * dense, dense.astype(str), sparse.COO.from_numpy(dense, fill_value=3.0):
+        with pytest.raises(InputError):
+            Term.from_matrix(grid, matrix)
