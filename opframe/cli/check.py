@@ -3,30 +3,19 @@
 import argparse
 import contextlib
 import json
-import math
 import sys
-import textwrap
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from opframe.cli.terminal import progress
-from opframe.errors import InputError
+from opframe.errors import InputError, require
 
 if TYPE_CHECKING:
-    from opframe.testing import Report, Result
-
-_COLUMNS = {
-    "stepper": ("order", "positivity", "contraction", "steady-states"),
-    "splitting": ("sum", "metzler"),
-}
-_LEGEND = """\
-Each cell is measured, with the declared value in brackets. Positivity and
-contraction hold up to that value of dt·max|a_ii|. 'opframe check NAME' shows
-every check, with its counterexample."""
+    from opframe.testing import Report
 
 
 def check(parser: argparse.ArgumentParser) -> None:
-    """Measure a scheme's order, positivity and contraction, and hold it to what it declares."""
+    """Measure a scheme's order, stability and positivity, and hold it to what it declares."""
     parser.epilog = (
         "NAME is a stepper, a splitting or a problem from 'opframe list', or module:Class or "
         "file.py:Class, which may also be an Operator. Arguments go in brackets: 'strang(expm)'. "
@@ -36,14 +25,25 @@ def check(parser: argparse.ArgumentParser) -> None:
     add("name", nargs="?", metavar="NAME", help="without it, a table of every registered scheme")
     add("--examples", type=int, metavar="N", help="random inputs per search (40; 10 in the table)")
     add("--seed", type=int, default=0, metavar="N", help="of those inputs")
-    add("--json", action="store_true", help="print the report as JSON")
+    add("--plot", metavar="FILE.png", help="draw a stepper's stability region, modes and orders")
+    form = parser.add_mutually_exclusive_group().add_argument
+    form("--json", action="store_true", help="print the report as JSON")
+    form("--markdown", action="store_true", help="print the steppers' figures as Markdown tables")
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     from opframe import testing
+    from opframe.testing import tables
 
     single = arguments.name is not None
+    if arguments.plot is not None:
+        from opframe.results.plot import check_picture
+
+        require(single and _is_stepper(arguments.name), "--plot needs the name of a stepper")
+        check_picture(arguments.plot)
+    if arguments.markdown and single:
+        require(_is_stepper(arguments.name), "--markdown needs the name of a stepper, or no name")
     options = {"seed": arguments.seed} | ({} if single else {"examples": 10})
     if arguments.examples is not None:
         options["examples"] = arguments.examples
@@ -52,9 +52,22 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         plain = [report.to_dict() for report in reports]
         print(json.dumps(plain[0] if single else plain, indent=2))
+    elif arguments.markdown:
+        print(tables.markdown(reports))
     else:
-        print(reports[0] if single else _table(reports))
+        print(reports[0] if single else tables.plain(reports))
+    if arguments.plot is not None and "creation" not in reports[0].results:
+        with contextlib.redirect_stdout(sys.stderr):
+            reports[0].plot(arguments.plot)
     return 0 if all(reports) else 1
+
+
+def _is_stepper(name: str) -> bool:
+    from opframe import Operator, Problem, Splitting, TimeStepper
+    from opframe.registry import kind_of
+
+    with contextlib.redirect_stdout(sys.stderr):
+        return kind_of(name, (TimeStepper, Splitting, Problem, Operator)) is TimeStepper
 
 
 def _catalogue(options: dict[str, int]) -> list["Report"]:
@@ -77,47 +90,3 @@ def _catalogue(options: dict[str, int]) -> list["Report"]:
             else:
                 reports.append(replace(testing.check(scheme, **options), name=name))
     return reports
-
-
-def _table(reports: list["Report"]) -> str:
-    tables, lines = [], []
-    for kind, columns in _COLUMNS.items():
-        rows = [[kind, *columns, "verdict"]]
-        for report in (each for each in reports if each.kind == kind):
-            cells = [_cell(name, report.results.get(name)) for name in columns]
-            verdict = "skipped" if "creation" in report.results else "ok"
-            if not report:
-                verdict = f"FAILED {', '.join(report.failures)}"
-            rows.append([report.name, *cells, verdict])
-        widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
-        tables += ["".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
-    for report in reports:
-        reasons: dict[str, list[str]] = {}
-        for name, result in report.results.items():
-            if result.status in ("skipped", "failed"):
-                first = result.detail.replace("\n", "; ")
-                reasons.setdefault(f"{result.status}: {first}", []).append(name)
-        lines += [f"{report.name}, {' and '.join(at)} {why}" for why, at in reasons.items()]
-        refused = {why for result in report.results.values() for why in result.skips.values()}
-        lines += [
-            f"{report.name}, some inputs skipped: {why}"
-            for why in sorted(refused)
-            if f"skipped: {why}" not in reasons
-        ]
-    wrapped = (textwrap.fill(note, 80, subsequent_indent="  ") for note in lines)
-    return "\n".join([*tables, _LEGEND, *wrapped])
-
-
-def _cell(name: str, result: "Result | None") -> str:
-    def spelled(value: float, digits: str) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        if value == math.inf:
-            return "exact" if name == "order" else "any"
-        return format(round(value, 2) + 0, digits)
-
-    if result is None or result.measured is None:
-        return "-" if result is None else result.status
-    measured = spelled(result.measured, ".2f" if name == "order" else ".3g")
-    claimed = result.declared is not None and result.declared is not False
-    return f"{measured} ({spelled(result.declared or 0, '.3g')})" if claimed else measured

@@ -1,7 +1,9 @@
 """One step of a system."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from numbers import Integral
+from types import MappingProxyType
 
 from opframe.arrays import Vector
 from opframe.core.system import System
@@ -18,6 +20,14 @@ class TimeStepper(ABC):
     """How many earlier states the stepper needs. The march keeps them in ``system.past``."""
     embedded_order: float | None = None
     """The order of the second solution that `step_with_estimate` compares its own with."""
+    guarantees: Mapping[str, float] = MappingProxyType({})
+    """Results of ``opframe check`` that the stepper claims, by their names.
+
+    ``a-stability``, ``l-stability`` and ``mass`` are True or False. ``von-neumann-2d``,
+    ``von-neumann-3d``, ``convection-2d``, ``convection-3d`` and ``ssp`` are limits of dt·max|a_ii|,
+    and ``real-interval`` is one of dt·|λ|; ``math.inf`` claims every step. A subclass that writes
+    its own `step` inherits none of them.
+    """
 
     @property
     def order(self) -> float | None:

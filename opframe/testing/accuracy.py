@@ -1,53 +1,59 @@
-"""Whether a stepper solves the right equation, and how fast it converges."""
+"""Whether a stepper solves a constant linear system rightly, and how fast it converges on it."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.linalg import expm
 
-from opframe.arrays import Array, Vector
-from opframe.core.operator import ConstantOperator
-from opframe.core.problem import Equation
-from opframe.core.splitting import Splitting
-from opframe.core.stepper import TimeStepper
-from opframe.core.system import System
-from opframe.errors import DivergenceError
-from opframe.marching.solving import march
-from opframe.space.differences import second_difference
-from opframe.space.edges import Dirichlet, Edge, Neumann
-from opframe.space.grid import Axis, Grid
-from opframe.space.term import Term
-from opframe.testing.cases import LATE, Case, advance, plane, samples, within
-from opframe.testing.faults import Fault, Refusal, calling, over
-from opframe.testing.orders import declared_order, diverged, judged, observed_order, spelled
+from opframe.core.stepper import TimeStepper, memory_of
+from opframe.testing.cases import (
+    LATE,
+    Case,
+    advance,
+    distance,
+    plane,
+    samples,
+    trajectory,
+    unusual_samples,
+)
+from opframe.testing.faults import Fault, Refusal, calling, diverged, over
+from opframe.testing.orders import declared_order, judged, observed_over
 from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
 _CONSISTENT = 1e-4
 _STEADY = 1e-9
+_BUDGET = 2500  # Of one input; see `observed_over`.
 
 
 def consistency(stepper: TimeStepper, search: Search) -> Result:
-    """(step(u, dt) − u)/dt tends to F(u), at the start of a march and later."""
+    """(step(u, dt) − u)/dt tends to F(u), in each of the first steps of a march and much later."""
+    memory = memory_of(stepper)
+
+    def defect_at(case: Case, dt: float) -> tuple[float, float]:
+        """The largest relative gap, and the multiple of F(u) that was found there."""
+        u, slope = case.state, case.system.apply(case.state)
+        first = [u, *trajectory(stepper, replace(case, index=0), u, dt, memory + 4)]
+        past = [(-k * dt, u - k * dt * slope) for k in range(1, memory + 1)]
+        late = advance(stepper, replace(case, index=LATE).system, u.copy(), dt, past=past)
+        rates = [*np.diff(first, axis=0) / dt, (late - u) / dt]
+        return max((distance(rate, slope), float(rate @ slope / (slope @ slope))) for rate in rates)
 
     def defect(case: Case) -> tuple[float, float]:
-        system, u = case.system, case.state
-        slope = system.apply(u)
-        rates = [(advance(stepper, system, u.copy(), dt) - u) / dt for dt in (1e-3, 1e-5, 1e-7)]
-        return min(
-            (_distance(rate, slope), float(rate @ slope / (slope @ slope))) for rate in rates
-        )
+        found = []
+        for dt in 1e-7, 1e-5, 1e-3:  # An inner tolerance may spoil the shortest steps.
+            found.append(defect_at(case, dt))
+            if found[-1][0] <= _CONSISTENT:
+                break
+        return min(found)
 
     try:
-        defects, skips = over(
-            samples(), lambda case: max(defect(replace(case, index=k)) for k in (0, LATE))
-        )
+        defects, skips = over(samples() | unusual_samples(), defect)
     except Refusal as refusal:
         raise Fault(f"it refuses every system: {refusal}") from refusal
-    wrong = [name for name, (gap, _) in defects.items() if gap > _CONSISTENT]
+    wrong = [name for name, (gap, _) in defects.items() if not gap <= _CONSISTENT]
     if not wrong:
         return Result("passed", "(step(u) − u)/dt tends to F(u)", True, True, skips=skips)
     gap, share = defects[wrong[0]]
@@ -62,46 +68,30 @@ def consistency(stepper: TimeStepper, search: Search) -> Result:
 def order(stepper: TimeStepper, search: Search) -> Result:
     """The error at t = 1 against the dense exponential, as the steps double."""
     declared = declared_order(stepper)
-
-    def measure(case: Case) -> float:
-        system = case.system
-        affine = np.column_stack([system.matrix.toarray(), system.source])
-        exact = expm(np.pad(affine, ((0, 1), (0, 0))))[:-1] @ np.append(case.state, 1)
-
-        def error(steps: int) -> float:
-            u, systems = case.state.copy(), list(within(system))
-            for index in range(steps):
-                for each in systems:
-                    each.index = index
-                u = advance(stepper, system, u, 1 / steps)
-            return _distance(u, exact)
-
-        return observed_order(error, 2, declared)
-
-    orders, skips = over(samples(), measure)
-    return judged(orders, declared, skips)
+    fits, skips = observed_over(samples(), partial(_errors, stepper, (1,)), 2, declared, _BUDGET)
+    return judged(fits, declared, skips)
 
 
-def moving_edges(stepper: TimeStepper, search: Search) -> Result:
-    """The order of a real march, which is at most 2, while Dirichlet and Neumann data move."""
-    x, y, mixed = plane().values()
-    slope = Neumann(lambda t, x, y: np.sin(2 * t) * (2 * x + y), axis=0, end="high")
-    sides = [Dirichlet(_exact, axis=0, end="low"), Dirichlet(_exact, axis=1)]
-    inputs: dict[str, tuple[dict[str, Term], list[Edge]]] = {
-        "two parts and a Neumann edge": ({"x": x, "y": y}, [*sides, slope]),
-        "an explicit mixed part": ({"x": x, "y": y, "mixed": mixed}, [Dirichlet(_exact)]),
-    }
-    declared = declared_order(stepper)
-    hoped = declared and min(declared, 2)
-    orders, skips = over(
-        inputs, lambda given: observed_order(partial(_march_error, stepper, *given), 16, hoped)
-    )
-    result = judged(orders, hoped, skips)
-    detail = f"order {result.detail}"
-    if declared and declared > 2:
-        detail = detail.replace("declared 2", "the march allows 2")
-    diverges = declared is None and min(orders.values()) < 0.25
-    return replace(result, status="failed" if diverges else result.status, detail=detail)
+def uneven_order(stepper: TimeStepper, search: Search) -> Result:
+    """The order when steps are longer and shorter by turns. A formula for even steps loses it."""
+    cases = {name: samples()[name] for name in ("two parts", "an explicit mixed part")}
+    fits, skips = observed_over(cases, partial(_errors, stepper, (0.8, 1.2)), 2, None, _BUDGET)
+    result = judged(fits, None, skips)
+    return replace(result, detail=f"{result.detail} when every other step is half as long again")
+
+
+def _errors(stepper: TimeStepper, pattern: tuple[float, ...], case: Case) -> Callable[[int], float]:
+    """The error by the number of steps, which are in the proportions of ``pattern``."""
+    system, size = case.system, np.abs(case.state).max()
+    affine = np.column_stack([system.matrix.toarray(), system.source / size])
+    exact = expm(np.pad(affine, ((0, 1), (0, 0))))[:-1] @ np.append(case.state, size)
+    start = replace(case, index=0)
+
+    def error(steps: int) -> float:
+        *_, last = trajectory(stepper, start, case.state, np.resize(pattern, steps) / steps, steps)
+        return distance(last, exact)
+
+    return error
 
 
 def steady_states(stepper: TimeStepper, search: Search) -> Result:
@@ -112,8 +102,10 @@ def steady_states(stepper: TimeStepper, search: Search) -> Result:
         system = replace(case, source=-(case.system.term @ u)).system
         drifts = []
         for dt in 0.01, 0.3, 2.0:
+            past = [(-k * dt, u.copy()) for k in range(1, memory_of(stepper) + 1)]
             try:
-                drifts.append(_distance(advance(stepper, system, u.copy(), dt), u))
+                for known in (past, []) if past else ([],):
+                    drifts.append(distance(advance(stepper, system, u.copy(), dt, past=known), u))
             except Fault as fault:
                 if not (drifts and diverged(fault)):
                     raise
@@ -125,79 +117,7 @@ def steady_states(stepper: TimeStepper, search: Search) -> Result:
     x, y, _ = plane().values()
     inner = np.pad(np.ones([count - 2 for count in x.grid.shape]), 1)
     metzler = {"two Metzler parts": Case({"x": x * inner, "y": y * inner})}
-    drifts, skips = over(samples() | metzler, drift)
+    drifts, skips = over(metzler | samples(), drift)
     moved = [name for name in drifts if drifts[name] > _STEADY]
     detail = f"on {moved[0]}, one moves by {drifts[moved[0]]:.2g}" if moved else "kept"
     return Result(verdict(declared, not moved), detail, declared, not moved, skips=skips)
-
-
-class _ByName(Splitting):
-    explicit = ("mixed",)
-
-    def split(self, terms: Mapping[str, Term]) -> Mapping[str, Term]:
-        return terms
-
-
-@dataclass(frozen=True)
-class _Watched(TimeStepper):
-    """Lets a fault or a refusal through the march in the kit's own words."""
-
-    inner: TimeStepper
-
-    def step(self, system: System, u: Vector, dt: float) -> Vector:
-        return advance(self.inner, system, u, dt)
-
-
-def _exact(t: float, x: Array, y: Array) -> Array:
-    # Quadratic in space, so that the differences and the Neumann closure add no error.
-    return np.asarray(2 + np.sin(2 * t) * x * (x + y) + np.cos(2 * t) * y**2)
-
-
-def _march_error(
-    stepper: TimeStepper, terms: dict[str, Term], edges: list[Edge], steps: int
-) -> float:
-    operator = ConstantOperator(terms["x"].grid, terms)
-    whole, (x, y) = operator.freeze(), operator.grid.coordinates
-
-    def source(t: float) -> Array:
-        rate = 2 * np.cos(2 * t) * x * (x + y) - 2 * np.sin(2 * t) * y**2
-        return np.asarray(rate - whole @ _exact(t, x, y))
-
-    equation = Equation(operator, _exact(0, x, y), edges, source=source, growth_limit=np.inf)
-    *_, last = march(equation, dt=1 / steps, stepper=_Watched(stepper), splitting=_ByName())
-    return _distance(last.values, _exact(1, x, y))
-
-
-def stiff_edges(stepper: TimeStepper, search: Search) -> Result:
-    """The order in the max norm when dt shrinks only as fast as the grid. Nothing is claimed."""
-
-    def exact(t: float, x: Array, y: Array) -> Array:
-        return np.asarray(x**2 + y**2 + 4 * t + x * y * np.sin(2 * t))
-
-    def error(cells: int) -> float:
-        grid = Grid(*[Axis.uniform(0, 1, cells + 1)] * 2)
-        heat = {name: second_difference(grid, axis) for axis, name in enumerate("xy")}
-        equation = Equation(
-            ConstantOperator(grid, heat),
-            partial(exact, 0),
-            Dirichlet(exact),
-            source=lambda t, x, y: 2 * x * y * np.cos(2 * t),
-        )
-        schemes = {"stepper": _Watched(stepper), "splitting": _ByName()}
-        *_, last = march(equation, dt=0.25 / cells, until=0.25, **schemes)  # type: ignore[arg-type]
-        return float(np.abs(last.values - exact(0.25, *grid.coordinates)).max())
-
-    try:
-        coarse, fine = error(16), error(32)
-    except (Fault, DivergenceError) as fault:
-        if isinstance(fault, Fault) and not diverged(fault):
-            raise
-        return Result("measured", "unstable with dt in proportion to the grid's spacing")
-    order = math.log2(coarse / fine) if min(coarse, fine) > 1e-12 else math.inf
-    return Result(
-        "measured", f"order {spelled(order)} with dt in proportion to the spacing", None, order
-    )
-
-
-def _distance(values: Array, exact: Array) -> float:
-    return float(np.linalg.norm(values - exact) / np.linalg.norm(exact))

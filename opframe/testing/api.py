@@ -1,29 +1,43 @@
 """The ways into the kit. One list of checks per kind serves them all."""
 
-import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from opframe import registry
 from opframe.core.operator import Operator
-from opframe.core.problem import Problem
+from opframe.core.problem import Equation, Problem
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
 from opframe.errors import InputError, require
 from opframe.parameters import arguments_for, parameters_of
-from opframe.testing import accuracy, conduct, monotonicity, operators, splittings
-from opframe.testing.faults import Fault, Refusal
-from opframe.testing.report import Report, Result
+from opframe.testing import (
+    accuracy,
+    conduct,
+    convergence,
+    equations,
+    mass,
+    monotonicity,
+    operators,
+    splittings,
+    ssp,
+    stability,
+)
+from opframe.testing.faults import Fault, Refusal, quietly
+from opframe.testing.fourier import rings
+from opframe.testing.guarantees import OF_STEPPERS, misspelt
+from opframe.testing.report import Kind, Report, Result
 from opframe.testing.search import Search
+from opframe.testing.von_neumann import von_neumann
 
 _Check = Callable[[Any, Search], Result]
-_Kind = Literal["stepper", "splitting", "operator", "problem"]
 
-_KINDS: dict[type, _Kind] = {
+_KINDS: dict[type, Kind] = {
     TimeStepper: "stepper",
     Splitting: "splitting",
     Operator: "operator",
@@ -34,16 +48,32 @@ _OF_OPERATORS: dict[str, _Check] = {
     "metzler": operators.metzler,
     "linear": operators.linear,
     "autonomous": operators.autonomous,
+    "jacobian": equations.jacobian,
+    "mass": equations.mass,
 }
-_CHECKS: dict[_Kind, Mapping[str, _Check]] = {
+_OF_EQUATIONS = _OF_OPERATORS | {"reaction": equations.reaction}
+_CHECKS: dict[Kind, Mapping[str, _Check]] = {
     "stepper": {
         "consistency": accuracy.consistency,
         "order": accuracy.order,
+        "order-nonlinear": convergence.nonlinear_order,
+        "order-stiff": convergence.stiff_order,
+        "order-uneven": accuracy.uneven_order,
+        "moving-edges": convergence.moving_edges,
+        "stiff-edges": convergence.stiff_edges,
+        "real-interval": stability.real_interval,
+        "a-stability": stability.a_stability,
+        "l-stability": stability.l_stability,
+        "every-part": stability.every_part,
+        "von-neumann-2d": partial(von_neumann, 2, False),
+        "von-neumann-3d": partial(von_neumann, 3, False),
+        "convection-2d": partial(von_neumann, 2, True),
+        "convection-3d": partial(von_neumann, 3, True),
         "positivity": monotonicity.positivity,
+        "ssp": ssp.ssp,
         "contraction": monotonicity.contraction,
         "steady-states": accuracy.steady_states,
-        "moving-edges": accuracy.moving_edges,
-        "stiff-edges": accuracy.stiff_edges,
+        "mass": mass.mass,
         "inputs-unchanged": conduct.inputs_unchanged,
         "repeatability": conduct.repeatability,
     },
@@ -53,24 +83,55 @@ _CHECKS: dict[_Kind, Mapping[str, _Check]] = {
         "inputs-unchanged": splittings.inputs_unchanged,
     },
     "operator": _OF_OPERATORS,
-    "problem": _OF_OPERATORS,
+    "problem": _OF_EQUATIONS,
+    "equation": _OF_EQUATIONS,
 }
 
 
 class _Plan(NamedTuple):
     name: str
-    kind: _Kind
+    kind: Kind
     checks: dict[str, Callable[[], Result]]
+    stepper: TimeStepper | None = None
 
 
 def check(subject: object, *, examples: int = 40, seed: int = 0) -> Report:
-    """Hold a stepper, a splitting, an operator or a problem's operator to what it declares.
+    """Hold a stepper, a splitting, an operator, a problem or an equation to what it declares.
 
-    ``subject`` is an instance, a class, or a name as ``opframe check`` takes it. Each search for a
-    counterexample tries ``examples`` random inputs, which ``seed`` fixes.
+    Parameters
+    ----------
+    subject
+        An instance, a class, or a name as ``opframe check`` takes it.
+    examples
+        How many random inputs each search for a counterexample tries.
+    seed
+        Fixes those inputs.
     """
-    name, kind, checks = _plan(subject, examples, seed)
-    return Report(name, kind, {title: run() for title, run in checks.items()})
+    name, kind, checks, stepper = _plan(subject, examples, seed)
+    return Report(name, kind, {title: run() for title, run in checks.items()}, stepper)
+
+
+def stability_function(stepper: object, z: ArrayLike) -> NDArray[np.complex128]:
+    """R(z), the factor by which one step multiplies the solution of u′ = λ·u, where z = dt·λ.
+
+    It is measured from the stepper's results. For a multistep method it is the dominant root.
+
+    Parameters
+    ----------
+    stepper
+        An instance, a class, or a name.
+    z
+        Complex numbers, in an array of any shape. All are taken in one step.
+    """
+    made = registry.create(TimeStepper, stepper)  # type: ignore[type-abstract]
+    points = np.asarray(z)
+    require(points.dtype.kind in "iufc" and np.isfinite(points).all(), "z must be finite numbers")
+    try:
+        with quietly():
+            factors = rings(points).factors(made, 1.0)[:, 1] if points.size else points + 0j
+    except (Fault, Refusal) as error:
+        raise error.__cause__ or InputError(str(error)) from None
+    return np.reshape(factors, points.shape)
 
 
 def parametrize_checks(*subjects: object, examples: int = 40, seed: int = 0) -> Any:
@@ -78,6 +139,11 @@ def parametrize_checks(*subjects: object, examples: int = 40, seed: int = 0) -> 
 
     The test takes an argument ``run_check`` and calls it. That fails or skips the test with the
     reason, or returns the `Result`.
+
+    Parameters
+    ----------
+    *subjects, examples, seed
+        As for `check`.
     """
     import pytest
 
@@ -104,8 +170,13 @@ def _plan(subject: object, examples: int, seed: int) -> _Plan:
         f"examples must be a whole number ≥ 1, not {examples}",
     )
     require(isinstance(seed, Integral), f"seed must be a whole number, not {seed}")
+    search = Search(int(examples), int(seed))
+    if isinstance(subject, Equation):
+        family = operators.family_of_instance(subject)
+        name = f"of {registry.name_of(subject.operator)}"
+        return _Plan(name, "equation", _checks("equation", family, search))
     base = _base_of(subject)
-    kind, search = _KINDS[base], Search(int(examples), int(seed))
+    kind = _KINDS[base]
     name = subject if isinstance(subject, str) else getattr(subject, "__name__", "")
     name = name or (registry.name_of if base is Operator else registry.describe)(subject)
     try:
@@ -117,8 +188,16 @@ def _plan(subject: object, examples: int, seed: int) -> _Plan:
         return _Plan(name, kind, {"creation": lambda: failed})
     if isinstance(made, Problem):
         made = operators.family_of_problem(made)
-    checks = {title: partial(_run, each, made, search) for title, each in _CHECKS[kind].items()}
-    return _Plan(name, kind, dict(checks))
+    stepper = made if isinstance(made, TimeStepper) else None
+    return _Plan(name, kind, _checks(kind, made, search), stepper)
+
+
+def _checks(kind: Kind, subject: object, search: Search) -> dict[str, Callable[[], Result]]:
+    checks = dict(_CHECKS[kind])
+    with suppress(Fault, Refusal):  # The checks that read the declarations report that.
+        if kind == "stepper" and (mistake := misspelt(subject, OF_STEPPERS)):
+            checks["guarantees"] = lambda *_: Result("failed", mistake)
+    return {title: partial(_run, each, subject, search) for title, each in checks.items()}
 
 
 def _base_of(subject: object) -> type:
@@ -127,7 +206,7 @@ def _base_of(subject: object) -> type:
     for base in _KINDS:
         if issubclass(subject if isinstance(subject, type) else type(subject), base):
             return base
-    raise InputError(f"{subject!r} is not a stepper, a splitting, an operator or a problem")
+    raise InputError(f"{subject!r} is not a stepper, splitting, operator, problem or equation")
 
 
 def _family(subject: Any) -> operators.Family:
@@ -145,9 +224,7 @@ def _family(subject: Any) -> operators.Family:
 
 
 def _run(each: _Check, subject: object, search: Search) -> Result:
-    # The checks take schemes past their limits on purpose, so their warnings tell nothing.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with quietly():
         try:
             return each(subject, search)
         except Refusal as refusal:

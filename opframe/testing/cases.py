@@ -1,23 +1,27 @@
 """The systems that steppers are tried on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Vector
 from opframe.core.splitting import Parts
-from opframe.core.stepper import TimeStepper
+from opframe.core.stepper import TimeStepper, memory_of
 from opframe.core.system import System
 from opframe.space.differences import first_difference, mixed_difference, second_difference
 from opframe.space.grid import Axis, Grid
 from opframe.space.term import Term
-from opframe.testing.faults import Fault, calling
+from opframe.testing.faults import Fault, Refusal, calling
+from opframe.work import tally
 
 LATE = 1000
 """A step's index well past any special start."""
+_HUGE = 2.0**80  # About 1e24. A fixed threshold in a stepper shows on a state this large or small.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,9 @@ class Case:
     source: Vector | None = None
     explicit: tuple[str, ...] = ()
     index: int = LATE
+    steps: int = 1
+    """How many steps in a row a property is tried for."""
+    start: Vector | None = None
 
     @cached_property
     def system(self) -> System:
@@ -36,8 +43,8 @@ class Case:
 
     @cached_property
     def state(self) -> Vector:
-        """A positive start with every mode in it."""
-        return rough(self.system.term.grid)
+        """``start``, or else a positive state with every mode in it."""
+        return rough(self.system.term.grid) if self.start is None else self.start
 
     def example(self, **values: Any) -> dict[str, Any]:
         """A counterexample made of this system and ``values``."""
@@ -53,10 +60,19 @@ class Case:
         return {"parts": matrices(self.parts), **plain}
 
 
-def advance(stepper: TimeStepper, system: System, u: Vector, dt: float) -> Vector:
+def advance(
+    stepper: TimeStepper,
+    system: System,
+    u: Vector,
+    dt: float,
+    *,
+    time: float | None = None,
+    past: Sequence[tuple[float, Vector]] | None = None,
+) -> Vector:
     """One step, with its result checked. The stepper may change u, so pass a copy."""
+    tally.counts["checked steps"] += 1
     with calling("step"):
-        returned = stepper.step(system, u, dt)
+        returned = system.advance(stepper, u, dt, time=time, past=past)
         result = np.array(returned)
     if result.shape != u.shape or result.dtype.kind != "f":
         what = f"{result.dtype} of shape {result.shape}" if result.ndim else repr(returned)
@@ -64,6 +80,44 @@ def advance(stepper: TimeStepper, system: System, u: Vector, dt: float) -> Vecto
     if not np.isfinite(result).all():
         raise Fault(f"step returned NaN or infinity at dt = {dt:.3g}")
     return result.astype(float, copy=False)
+
+
+def trajectory(
+    stepper: TimeStepper, case: Case, u: Vector, dt: ArrayLike, steps: int
+) -> Iterator[Vector]:
+    """The state after each step, with the index, the time and the past that a march would give.
+
+    dt is one length, or one for each step.
+    """
+    return steps_of(stepper, case.system, case.index, u, np.broadcast_to(dt, steps).tolist())
+
+
+def steps_of(
+    stepper: TimeStepper, system: System, first: int, u: Vector, lengths: Sequence[float]
+) -> Iterator[Vector]:
+    systems, memory, time = list(within(system)), memory_of(stepper), 0.0
+    past: list[tuple[float, Vector]] = []
+    try:
+        for index, dt in enumerate(lengths, first):
+            for each in systems:
+                each.index = index
+            new = advance(stepper, system, u.copy(), dt, time=time, past=past)
+            u, past, time = new, [(time, u.copy()), *past][:memory], time + dt
+            yield u
+    finally:
+        for each in systems:
+            each.index = first
+
+
+def require_working(stepper: TimeStepper) -> None:
+    """Raise the fault of a stepper that fails on an easy step, lest it pass for an instability."""
+    case = samples()["two parts"]
+    with suppress(Refusal):
+        advance(stepper, case.system, case.state.copy(), 1e-3)
+
+
+def distance(values: Array, exact: Array) -> float:
+    return float(np.linalg.norm(values - exact) / np.linalg.norm(exact))
 
 
 def within(system: System) -> Iterator[System]:
@@ -110,11 +164,46 @@ def plane() -> dict[str, Term]:
 def samples() -> dict[str, Case]:
     """Systems with ‖A‖∞ of about 3. They are made anew, since a stepper may damage them."""
     x, y, mixed = plane().values()
-    source = rough(x.grid, 1) - 1
+    source, state = rough(x.grid, 1) - 1, rough(x.grid)
+    # With this source the signs stay as they are. A Patankar scheme has its order only off zero.
+    signed = state * np.where(rough(x.grid, 2) < 1, -1, 1)
+    holding = source / 2 - (x + y) @ signed
     return {
         "one part": Case({"whole": x + y}),
         "one part and a source": Case({"whole": x + y}, source),
         "two parts": Case({"x": x, "y": y}, source),
         "nested parts": Case({"x": x * 0.5, "both": {"y": y, "x": x * 0.5}, "xy": mixed}, source),
         "an explicit mixed part": Case({"x": x, "y": y, "mixed": mixed}, source, ("mixed",)),
+        "a state of either sign": Case({"x": x, "y": y}, holding, start=signed),
+        "a tiny negative state": Case({"x": x, "y": y}, source / _HUGE, start=-state / _HUGE),
+        "a huge state": Case({"x": x, "y": y}, source * _HUGE, start=state * _HUGE),
+        "three parts in three dimensions": _solid(3),
+        "eight parts": _solid(8),
     }
+
+
+def unusual_samples() -> dict[str, Case]:
+    """Further forms, on which only consistency is tried."""
+    x, y, mixed = plane().values()
+    source = rough(x.grid, 1) - 1
+    thirds = {"mixed": mixed, "x": x, "y": y / 2, "other": y / 2}
+    return {
+        **{f"{count} parts": _solid(count) for count in range(4, 8)},
+        "two explicit parts": Case(thirds, source, ("mixed", "other")),
+        "a state with zeros": Case(
+            {"x": x, "y": y}, source, start=np.maximum(rough(x.grid) - 0.8, 0)
+        ),
+    }
+
+
+def _solid(count: int) -> Case:
+    """Diffusion along ``count`` lattice directions of a cube, as the splitting offset makes."""
+    grid = Grid(*[np.arange(3)] * 3)
+    axes = [(1, 0, 0), (0, 1, 0), (0, 0, 1)]
+    slants = [(1, 1, 0), (1, -1, 0), (1, 0, 1), (0, 1, 1), (0, 1, -1)]
+    parts = {}
+    for k, ahead in enumerate([*axes, *slants][:count]):
+        rate = rough(grid, k + 2).reshape(grid.shape) / (2 * count)
+        behind = tuple(-step for step in ahead)
+        parts[f"along {ahead}"] = Term(grid, {ahead: rate, (0, 0, 0): -2 * rate, behind: rate})
+    return Case(parts, rough(grid, 1) - 1)

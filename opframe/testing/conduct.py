@@ -1,22 +1,24 @@
 """Whether a step is a pure function of its inputs."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 
-from opframe.core.stepper import TimeStepper
+from opframe.core.stepper import TimeStepper, memory_of
 from opframe.space.term import Term
-from opframe.testing.cases import Case, advance, samples, within
+from opframe.testing.cases import Case, advance, samples, trajectory, within
 from opframe.testing.faults import calling, over
 from opframe.testing.report import Result
 from opframe.testing.search import Search
 
 
 def inputs_unchanged(stepper: TimeStepper, search: Search) -> Result:
-    """A step writes to none of u, A and b."""
+    """A step writes to none of u, A, b and the past states."""
 
     def changed(case: Case) -> list[str]:
         u = case.state.copy()
+        past = [(-k / 8, u.copy()) for k in range(1, memory_of(stepper) + 1)]
 
         def snapshot() -> dict[str, object]:
             systems = list(within(case.system))
@@ -24,10 +26,11 @@ def inputs_unchanged(stepper: TimeStepper, search: Search) -> Result:
                 "u": u.tobytes(),
                 "A": [fingerprint(system.term) for system in systems],
                 "b": [system.source.tobytes() for system in systems],
+                "past": [state.tobytes() for _, state in past],
             }
 
         before = snapshot()
-        advance(stepper, case.system, u, 0.125)
+        advance(stepper, case.system, u, 0.125, past=past)
         return [name for name, now in snapshot().items() if now != before[name]]
 
     changes, skips = over(samples(), changed)
@@ -46,6 +49,17 @@ def repeatability(stepper: TimeStepper, search: Search) -> Result:
         )
         return np.array_equal(first, again)
 
+    def remembers(case: Case) -> bool:
+        """Whether the last step of a march comes out differently after another march."""
+        memory, start = memory_of(stepper), replace(case, index=0)
+        count = memory + 3
+        *earlier, u, last = case.state, *trajectory(stepper, start, case.state, 0.125, count)
+        list(trajectory(stepper, start, 2 * case.state, 0.125, count - 1))
+        past = [(k / 8, state) for k, state in enumerate(earlier)][::-1][:memory]
+        system = replace(case, index=count - 1).system
+        again = advance(stepper, system, u.copy(), 0.125, time=(count - 1) / 8, past=past)
+        return not np.array_equal(last, again)
+
     def overwrites(case: Case) -> bool:
         with calling("step"):
             first, second = (stepper.step(case.system, case.state.copy(), 0.125) for _ in range(2))
@@ -55,6 +69,10 @@ def repeatability(stepper: TimeStepper, search: Search) -> Result:
     same, skips = over(samples(), repeats)
     if not all(same.values()):
         return Result("failed", "the same step gave two results", True, False, skips=skips)
+    taken = {name: case for name, case in samples().items() if name in list(same)[:3]}
+    if any(over(taken, remembers)[0].values()):
+        detail = "it keeps a history of its own; set its memory, and read system.past instead"
+        return Result("failed", detail, True, False, skips=skips)
     if any(over(samples(), overwrites)[0].values()):
         return Result("failed", "two steps return the same array", True, False, skips=skips)
     if _random_state() != before:

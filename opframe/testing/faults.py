@@ -2,13 +2,16 @@
 
 import math
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
-from opframe.errors import InputError
+import numpy as np
+
+from opframe.errors import DivergenceError, InputError
 
 T = TypeVar("T")
 V = TypeVar("V")
@@ -24,6 +27,13 @@ class Fault(Exception):
 
 class Refusal(Exception):
     """The subject turned an input down with an `InputError` of its own. That skips the input."""
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """The checks take schemes past their limits on purpose, so their warnings tell nothing."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
 
 
 @contextmanager
@@ -58,6 +68,11 @@ def over(inputs: Mapping[str, T], measure: Callable[[T], V]) -> tuple[dict[str, 
     if not values:
         raise Refusal("; ".join(dict.fromkeys(skips.values())))
     return values, skips
+
+
+def diverged(fault: Fault) -> bool:
+    """Whether the subject said, with a `DivergenceError`, that the step is too long for it."""
+    return isinstance(fault.__cause__, DivergenceError)
 
 
 def declared_number(name: str, value: object) -> float:

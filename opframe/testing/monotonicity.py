@@ -8,41 +8,38 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 
 from opframe.arrays import Array, Vector
-from opframe.core.stepper import TimeStepper
+from opframe.core.stepper import TimeStepper, memory_of
 from opframe.core.system import System
 from opframe.space.grid import Grid, flat
 from opframe.space.term import Term, assembled
 from opframe.testing import strategies
-from opframe.testing.cases import LATE, Case, advance, leaves
+from opframe.testing.cases import LATE, Case, leaves, steps_of
 from opframe.testing.faults import Fault, Refusal, calling, declared_number, over
-from opframe.testing.orders import diverged
+from opframe.testing.limits import SHORT, Breach, Meter, attempted, climb
 from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
-_LADDER = (1 / 16, 0.25, 1.0, 2.0, 4.0, 16.0, 256.0)
+LADDER = (SHORT, 0.25, 1.0, 2.0, 4.0, 16.0, 256.0)
 _GRIDS = [Grid(*map(range, shape)) for shape in [(1,), (2,), (3,), (2, 2), (5,), (3, 3), (2, 2, 2)]]
-_ROUNDING = 1e-10
+ROUNDING = 1e-10
 _JUST_BELOW = 0.999
 _MOST_GROWTH = 10.0  # dt times the largest row sum. Far beyond it the solution itself overflows.
+_MARCH = 24  # Steps. BDF2 just past its limit of ½ takes about this many to turn negative.
+_BUDGET = 400  # Of one march, which ends early if a stepper is costly.
 
-
-class _Breach(NamedTuple):
-    what: str
-    example: dict[str, Any]
-
-
-_Trial = Callable[[TimeStepper, Case, float, Vector], _Breach | None]
+_Trial = Callable[[TimeStepper, Case, float, Vector], Breach | None]
 
 
 def positivity(stepper: TimeStepper, search: Search) -> Result:
     """u ≥ 0 and b ≥ 0 give a result ≥ 0, on Metzler parts."""
-    return _Study(stepper, "positivity_bound", _goes_negative, growth=True).run(search)
+    study = _Study(stepper, "positivity_bound", _goes_negative, growth=True)
+    return search.once(_Study.run, study, search)  # The check ssp starts from this result.
 
 
 def contraction(stepper: TimeStepper, search: Search) -> Result:
@@ -61,8 +58,8 @@ class _Study:
     claimed: bool = False
     declared: float = math.inf
     limit: float = math.inf
-    witness: _Breach | None = None
-    broken: _Breach | None = None
+    witness: Breach | None = None
+    broken: Breach | None = None
 
     def run(self, search: Search) -> Result:
         probes = {name: case for name, case in _probes().items() if self.growth or _decays(case)}
@@ -73,7 +70,7 @@ class _Study:
             inputs = _random_cases(growth=self.growth, explicit=True)
             self.broken = search(inputs, lambda drawn: self._against_claim(*drawn))
         if not self.broken and self.declared < 0.99 * self.limit:
-            top = 0.99 * min(self.limit, _LADDER[-1])
+            top = 0.99 * min(self.limit, LADDER[-1])
             found = search(
                 _random_cases(growth=False, explicit=False),
                 lambda drawn: drawn if self._breach(drawn[0], drawn[1] * top, drawn[2]) else None,
@@ -92,43 +89,47 @@ class _Study:
             breaches = (self._breach(case, step, u) for step in _rungs(covered))
             if first := next(filter(None, breaches), None):
                 self.broken, covered = _against(first, bound / _rate(case)), 0.0
-        if case.explicit or not _decays(case):
+        if case.explicit or not _decays(case) or len(case.parts) > 3:
             return False
-        if covered < (top := min(0.99 * self.limit, _LADDER[-1])):
+        if covered < (top := min(0.99 * self.limit, LADDER[-1])):
             self._lower(case, top, u)
         self.declared = min(self.declared, bound)
         return True
 
-    def _against_claim(self, case: Case, share: float, u: Vector) -> _Breach | None:
+    def _against_claim(self, case: Case, share: float, u: Vector) -> Breach | None:
         bound = self._bound(case)
         breach = self._breach(case, share * _reach(case, bound), u) if bound else None
         return breach and _against(breach, bound / _rate(case))
 
     def _lower(self, case: Case, top: float, u: Vector) -> None:
         """Lower the limit to where the property first fails on this system, if it does by top."""
-        good = 0.0
-        for bad in _rungs(top):
-            if breach := self._breach(case, bad, u):
-                while good and bad > good * 1.0005:
-                    middle = math.sqrt(good * bad)
-                    good, bad = (good, middle) if self._breach(case, middle, u) else (middle, bad)
-                self.limit, self.witness = good, breach
-                return
-            good = bad
+        limit = climb(lambda step: self._breach(case, step, u), _rungs(top), precision=0.0005)
+        if limit.witness:
+            self.limit, self.witness = limit.value, limit.witness
 
     def _bound(self, case: Case) -> float:
+        """The declared dt·max|a_ii|. For a march it must hold at the start and later."""
+        systems = [case.system]
+        if self._marching(case).steps > 1:
+            systems = [replace(case, index=index).system for index in (0, LATE)]
         with calling(self.method):
-            bound = getattr(self.stepper, self.method)(case.system)
-        return declared_number(self.method, bound) * _rate(case)
+            bounds = [getattr(self.stepper, self.method)(system) for system in systems]
+        return min(declared_number(self.method, bound) for bound in bounds) * _rate(case)
 
-    def _breach(self, case: Case, step: float, u: Vector) -> _Breach | None:
-        dt = step / _rate(case)
-        try:
-            return self.trial(self.stepper, case, dt, u) if dt else None
-        except Fault as fault:
-            if diverged(fault):  # An honest end to the steps that a scheme can take.
-                return _Breach(str(fault), case.example(dt=dt))
-            raise Fault(str(fault), case.example(dt=dt)) from fault
+    def _breach(self, case: Case, step: float, u: Vector) -> Breach | None:
+        def trial(step: float) -> Breach | None:
+            dt = step / _rate(case)
+            try:
+                return self.trial(self.stepper, self._marching(case), dt, u)
+            except Fault as fault:
+                fault.example = case.example(dt=dt)
+                raise
+
+        return attempted(trial, step) if step else None
+
+    def _marching(self, case: Case) -> Case:
+        """One step would try only the start of a multistep method."""
+        return _from_the_start(case) if memory_of(self.stepper) else case
 
     def _result(self, skips: dict[str, str]) -> Result:
         declared = self.declared if self.claimed else None
@@ -137,7 +138,7 @@ class _Study:
         elif self.limit:
             detail = f"up to dt·max|a_ii| = {self.limit:.3g}"
         else:
-            detail = f"not even at dt·max|a_ii| = {_LADDER[0]}"
+            detail = f"not even at dt·max|a_ii| = {LADDER[0]}"
         if declared is not None:
             detail += f"; declared {'any' if declared == math.inf else f'{declared:.3g}'}"
         # A declared bound that is sharp needs no illustration.
@@ -148,42 +149,62 @@ class _Study:
         return Result(status, detail, declared, self.limit, shown.example if shown else None, skips)
 
 
-def _goes_negative(stepper: TimeStepper, case: Case, dt: float, u: Vector) -> _Breach | None:
+def _goes_negative(stepper: TimeStepper, case: Case, dt: float, u: Vector) -> Breach | None:
     """A linear step is positive if it is so on each unit vector, as the start and as b."""
-    responses = _responses(stepper, case, dt)
+    lowest = _responses(stepper, case, dt).min(axis=(0, 2))
     trials = [(case, u)] if u.any() else []
-    for k in np.flatnonzero(responses.min(axis=1) < -_ROUNDING)[:1]:
+    for k in np.flatnonzero(lowest < -ROUNDING)[:1]:
         start, source = np.eye(2 * u.size)[k].reshape(2, -1)
         trials.insert(0, (replace(case, source=source), start))
     for each, start in trials:
-        result = advance(stepper, each.system, start.copy(), dt)
-        if result.min() < -_ROUNDING * max(start.max(), result.max()):
-            example = each.example(u=start, dt=dt, result=result)
-            return _Breach(f"u falls to {result.min():.3g}", example)
+        for steps, result in enumerate(_levels(stepper, each, each.system, start, dt), 1):
+            if result.min() < -ROUNDING * max(start.max(), result.max()):
+                example = each.example(u=start, dt=dt, steps=_several(steps), result=result)
+                return Breach(f"u falls to {result.min():.3g}", example)
     return None
 
 
-def _grows(stepper: TimeStepper, case: Case, dt: float, u: Vector) -> _Breach | None:
+def _grows(stepper: TimeStepper, case: Case, dt: float, u: Vector) -> Breach | None:
     """A linear step grows most on the signs of its matrix's heaviest row."""
-    matrix = _responses(stepper, case, dt, sources=False).T
-    weights = np.abs(matrix).sum(axis=1)
-    signs = np.sign(matrix[weights.argmax()]) * (weights.max() > 1 + _ROUNDING)
+    rows = np.swapaxes(_responses(stepper, case, dt, sources=False), 1, 2).reshape(-1, u.size)
+    weights = np.abs(rows).sum(axis=1)
+    signs = np.sign(rows[weights.argmax()]) * (weights.max() > 1 + ROUNDING)
     for start in filter(np.any, (signs, u)):
-        result = advance(stepper, case.system, start.copy(), dt)
-        if (excess := np.abs(result).max() / np.abs(start).max() - 1) > _ROUNDING:
-            example = case.example(u=start, dt=dt, result=result)
-            return _Breach(f"the max norm grows by {100 * excess:.3g}%", example)
+        for steps, result in enumerate(_levels(stepper, case, case.system, start, dt), 1):
+            if (excess := np.abs(result).max() / np.abs(start).max() - 1) > ROUNDING:
+                example = case.example(u=start, dt=dt, steps=_several(steps), result=result)
+                return Breach(f"the max norm grows by {100 * excess:.3g}%", example)
     return None
+
+
+def _several(steps: int) -> int | None:
+    return steps if steps > 1 else None
+
+
+def _levels(
+    stepper: TimeStepper, case: Case, system: System, u: Vector, dt: float
+) -> Iterator[Vector]:
+    meter, fewest = Meter(), memory_of(stepper) + 2
+    for steps, result in enumerate(steps_of(stepper, system, case.index, u, [dt] * case.steps), 1):
+        yield result
+        if (steps >= fewest and meter.spent > _BUDGET) or np.abs(result).max() > 1e100:
+            return
 
 
 def _responses(stepper: TimeStepper, case: Case, dt: float, *, sources: bool = True) -> Array:
-    """The step from each unit vector, then with each as b. One step of many copies gives all."""
+    """Each step from each unit vector, then with each as b. One march of many copies gives all."""
     size = case.state.size
     units = np.eye(size * (1 + sources))
     system = _copies(case, len(units))
     if sources:
         system = system.with_source(units[:, size:].flatten())
-    return advance(stepper, system, units[:, :size].flatten(), dt).reshape(-1, size)
+    levels = list(_levels(stepper, case, system, units[:, :size].flatten(), dt))
+    return np.reshape(levels, (-1, len(units), size))
+
+
+@lru_cache(maxsize=1)
+def _from_the_start(case: Case) -> Case:
+    return replace(case, index=0, steps=_MARCH)
 
 
 @lru_cache(maxsize=1)  # A system is tried at many steps in a row.
@@ -199,12 +220,12 @@ def _copies(case: Case, count: int) -> System:
     return replace(case, parts={name: copied(term) for name, term in leaves(case.parts)}).system
 
 
-def _against(breach: _Breach, bound: float) -> _Breach:
+def _against(breach: Breach, bound: float) -> Breach:
     return breach._replace(what=f"{breach.what}, though dt is below the declared {bound:.3g}")
 
 
 def _rungs(top: float) -> Iterator[float]:
-    yield from (step for step in _LADDER if step < top)
+    yield from (step for step in LADDER if step < top)
     yield top
 
 
@@ -225,17 +246,20 @@ def _decays(case: Case) -> bool:
 def _reach(case: Case, bound: float) -> float:
     """The longest step at which a declared bound is tried."""
     growth = _growth_rate(case) / _rate(case)
-    return min(_JUST_BELOW * bound, _LADDER[-1], _MOST_GROWTH / growth if growth else math.inf)
+    return min(_JUST_BELOW * bound, LADDER[-1], _MOST_GROWTH / growth if growth else math.inf)
 
 
 def _probes() -> dict[str, Case]:
     def line(*parts: Any, **options: Any) -> Case:
         grid = Grid(np.arange(len(parts[0])))
         terms = (Term.from_matrix(grid, np.array(part, dtype=float)) for part in parts)
-        return Case(dict(zip("abc", terms, strict=False)), **options)
+        return Case(dict(zip("abcdefgh", terms, strict=False)), **options)
 
     def chain(nodes: int) -> Array:
         return np.eye(nodes, k=1) - np.diag([1.0] * (nodes - 1) + [0.0])
+
+    def links(count: int) -> list[Array]:
+        return [chain(count + 1) * row[:, None] for row in np.eye(count + 1)[:count]]
 
     there, back, exchange = [[-1, 1], [0, 0]], [[0, 0], [1, -1]], [[-1, 1], [1, -1]]
     square = Grid([0, 1], [0, 1])
@@ -259,6 +283,10 @@ def _probes() -> dict[str, Case]:
         "diffusion on a square": Case({"x": x, "y": y}),
         "a chain of 6": line(chain(6)),
         "a chain of 10": line(chain(10)),
+        "a march of decay": line([[-1]], index=0, steps=_MARCH),
+        "a march of an exchange": line(exchange, index=0, steps=_MARCH),
+        "a chain in four parts": line(*links(4)),
+        "a chain in eight parts, reversed": line(*links(8)[::-1]),
     }
 
 

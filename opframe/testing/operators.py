@@ -10,18 +10,19 @@ from scipy.interpolate import make_interp_spline
 
 from opframe.arrays import Array
 from opframe.core.operator import Operator
-from opframe.core.problem import Problem
+from opframe.core.problem import Equation, Problem
 from opframe.space.grid import Axis, Grid, flat
 from opframe.space.term import Term
 from opframe.testing import strategies
 from opframe.testing.cases import rough
 from opframe.testing.faults import Fault, Refusal, calling, over
-from opframe.testing.orders import declared_order, judged, slack
+from opframe.testing.orders import Convergence, declared_order, judged, slack
 from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
 # Unequal, so that a coefficient laid along the wrong axis does not fit.
 _CELLS = {1: (32,), 2: (32, 28), 3: (12, 10, 8)}
+_FEWEST = 8  # An axis with fewer nodes, such as one of regimes, is not refined and has no order.
 _DOMAIN = (0.1, 0.9)  # Clear of the singularities that coefficients tend to have at 0 and 1.
 _MAPS: dict[str, Callable[[Array], Array]] = {
     "linear": np.asarray,
@@ -36,6 +37,8 @@ class Sample(NamedTuple):
     operator: Operator
     state: Array
     times: tuple[float, float] = (1.0, 0.5)
+    equation: Equation | None = None
+    owner: Problem | None = None
 
     def frozen(self, t: float, u: Array) -> Term:
         with calling("assemble"):
@@ -50,10 +53,11 @@ def family_of_problem(problem: Problem) -> Family:
     @cache
     def sample(refinement: float) -> Sample:
         with calling("discretise"):
-            until, ndim = problem.defaults.until, len(problem.defaults.nodes)
-            equation = problem.discretise(_nodes(ndim, refinement), until)
-            state = flat(equation.operator.grid, np.asarray(equation.initial))
-        return Sample(equation.operator, state, (equation.start, until))
+            until, default = problem.defaults.until, problem.defaults.nodes
+            refined = _nodes(len(default), refinement)
+            short = [count < _FEWEST <= max(default) or count <= 2 for count in default]
+            equation = problem.discretise(tuple(np.where(short, default, refined).tolist()), until)
+            return _sample_of(equation, until, problem)
 
     return sample
 
@@ -81,31 +85,44 @@ def family_of_class(make: Callable[[Grid], Operator]) -> Family:
     return cache(lambda refinement: build(dimensions(), refinement))
 
 
-def family_of_instance(operator: Operator) -> Family:
+def family_of_instance(subject: Operator | Equation) -> Family:
     def sample(refinement: float) -> Sample:
         if refinement != 1:
             raise Refusal("an instance has one grid; check its class or its problem for more")
-        return Sample(operator, _smooth(operator.grid, operator.grid))
+        if isinstance(subject, Equation):
+            return _sample_of(subject, subject.start + 1, None)
+        return Sample(subject, _smooth(subject.grid, subject.grid))
 
     return sample
+
+
+def _sample_of(equation: Equation, until: float, problem: Problem | None) -> Sample:
+    initial: Any = equation.initial
+    state = flat(equation.operator.grid, initial)
+    return Sample(equation.operator, state, (equation.start, until), equation, problem)
 
 
 def order(family: Family, search: Search) -> Result:
     """How fast L·f settles for a smooth f, away from the edges, as the cells are halved."""
     base = family(1).operator
     declared = declared_order(base)
-    inner = [axis.nodes[3:-3] for axis in base.grid.axes]
+    finer = zip(base.grid.axes, family(2).operator.grid.shape, strict=True)
+    inner = {k: axis.nodes[3:-3] for k, (axis, n) in enumerate(finer) if _FEWEST <= len(axis) < n}
+    if not inner:
+        raise Refusal(f"it has no axis of {_FEWEST} nodes or more that grows with the nodes asked")
 
     @cache
     def applied(refinement: int) -> Array:
         sample = family(refinement)
         grid = sample.operator.grid
         values = sample.frozen(sample.times[0], sample.state) @ _smooth(grid, base.grid)
-        values = values[(slice(1, -1),) * grid.ndim]
+        values = values[
+            tuple(slice(1, -1) if k in inner else slice(None) for k in range(grid.ndim))
+        ]
         if not np.isfinite(values).all():
             raise Fault(f"the operator is not finite on a grid of {grid.shape}")
-        for k, axis in enumerate(grid.axes):  # A problem's grids need not share their nodes.
-            values = make_interp_spline(axis.nodes[1:-1], values, k=5, axis=k)(inner[k])
+        for k, nodes in inner.items():  # A problem's grids need not share their nodes.
+            values = make_interp_spline(grid.axes[k].nodes[1:-1], values, k=5, axis=k)(nodes)
         return values
 
     def observed(first: int) -> float:
@@ -120,7 +137,7 @@ def order(family: Family, search: Search) -> Result:
         measured = observed(2)  # The first grid may have been too coarse to tell.
     if measured < 0.25 and declared is None:
         return Result("failed", f"{measured:.2f}: it does not converge", None, measured)
-    return judged({"": measured}, declared, {})
+    return judged({"": Convergence(measured, [])}, declared, {})
 
 
 def metzler(family: Family, search: Search) -> Result:
@@ -129,7 +146,8 @@ def metzler(family: Family, search: Search) -> Result:
     def flaw(sample: Sample, t: float, u: Array) -> dict[str, Any] | None:
         grid = sample.operator.grid
         inside = np.zeros(grid.shape)
-        inside[(slice(1, -1),) * grid.ndim] = 1
+        edgeless = (axis.labels or axis.period or len(axis) <= 2 for axis in grid.axes)
+        inside[tuple(slice(None) if whole else slice(1, -1) for whole in edgeless)] = 1
         report = (sample.frozen(t, u) * inside).metzler()
         if report.worst_node is None:
             return None
@@ -192,5 +210,6 @@ def _smooth(grid: Grid, base: Grid) -> Array:
     for k, (x, axis) in enumerate(zip(grid.coordinates, base.axes, strict=True)):
         low, high = _MAPS[axis.scale](axis.nodes[[0, -1]])
         share = (_MAPS[axis.scale](x) - low) / ((high - low) or 1)
-        values = values * (2 + np.sin((3 + k) * share + 1)) / 2
+        angle = 2 * np.pi * x / axis.period if axis.period else (3 + k) * share
+        values = values * (2 + np.sin(angle + 1)) / 2
     return values

@@ -1,14 +1,26 @@
 """What the checks found."""
 
+import html
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from opframe.core.stepper import TimeStepper
+from opframe.errors import InputError
+from opframe.files import PathLike
+from opframe.testing.verdicts import cautions, dangers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Status = Literal["passed", "failed", "measured", "skipped"]
+Kind = Literal["stepper", "splitting", "operator", "problem", "equation"]
+
+_COLOURS = {"passed": "#1a7f37", "failed": "#cf222e"}
 
 
 @dataclass(frozen=True)
@@ -18,13 +30,17 @@ class Result:
     status: Status
     """``measured`` is for a property that the subject does not claim. It is never a failure."""
     detail: str
+    """What was found, in words."""
     declared: float | None = None
+    """What the subject claims, in the terms of ``measured``."""
     measured: float | None = None
     """An order, a step limit in units of 1/max|a_ii|, or whether a property holds."""
     counterexample: Mapping[str, Any] | None = None
     """The smallest input found on which the property fails, as plain lists and numbers."""
     skips: Mapping[str, str] = field(default_factory=dict)
     """The inputs that the subject refused, each with its reason."""
+    errors: Mapping[str, list[list[float]]] = field(default_factory=dict, repr=False)
+    """What an order was read from: for each input, pairs of a number of steps and its error."""
 
     def __str__(self) -> str:
         return "\n".join([self.detail, *_skip_lines(self.skips), *_example_lines(self)])
@@ -35,8 +51,25 @@ class Report:
     """Every check of one subject, by name. It is true unless a check failed."""
 
     name: str
-    kind: Literal["stepper", "splitting", "operator", "problem"]
+    kind: Kind
     results: Mapping[str, Result]
+    _stepper: TimeStepper | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stepper": None}  # Not every stepper can be pickled.
+
+    @property
+    def verdict(self) -> str:
+        """One line: the checks that failed, and whether a stepper is inconsistent or unstable."""
+        found = list(dangers(self.results)) if self.kind == "stepper" else []
+        if self.failures:
+            return "; ".join([f"FAILED {', '.join(self.failures)}", *found])
+        return "; ".join([*found, "no broken claim"])
+
+    @property
+    def cautions(self) -> list[str]:
+        """Where a stepper does less well than its other results suggest."""
+        return list(cautions(self.results)) if self.kind == "stepper" else []
 
     @property
     def failures(self) -> list[str]:
@@ -47,8 +80,8 @@ class Report:
         return not self.failures
 
     def __str__(self) -> str:
-        verdict = f"FAILED {', '.join(self.failures)}" if self.failures else "no broken claim"
-        lines = [f"{self.kind} {self.name}: {verdict}"]
+        lines = [f"{self.kind} {self.name}: {self.verdict}"]
+        lines += [f"  note: {caution}" for caution in self.cautions]
         for name, result in self.results.items():
             status = "FAILED" if result.status == "failed" else result.status
             lines.append(
@@ -56,10 +89,44 @@ class Report:
             )
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+
+        def row(*cells: str, tag: str = "td", colour: str = "inherit") -> str:
+            style = "text-align: left; vertical-align: top; white-space: pre-wrap"
+            joined = "".join(f'<{tag} style="{style}">{html.escape(c)}</{tag}>' for c in cells)
+            return f'<tr style="color: {colour}">{joined}</tr>'
+
+        title = html.escape(f"{self.kind} {self.name}: {self.verdict}")
+        notes = "".join(f"<li>{html.escape(caution)}</li>" for caution in self.cautions)
+        rows = "".join(
+            row(name, result.status, str(result), colour=_COLOURS.get(result.status, "inherit"))
+            for name, result in self.results.items()
+        )
+        head = row("Check", "Status", "Finding", tag="th")
+        return f"<p><b>{title}</b></p><ul>{notes}</ul><table>{head}{rows}</table>"
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw a stepper's stability region, its factor for each Fourier mode, and its orders.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to. Its suffix gives the format.
+        """
+        from opframe.testing.pictures import plot
+
+        if self._stepper is None:
+            raise InputError(
+                f"only a stepper that check has just run can be drawn, not {self.name}"
+            )
+        return plot(self, self._stepper, path)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values. An infinite figure is the string ``"inf"``."""
         results = {name: _strict(asdict(result)) for name, result in self.results.items()}
-        return {"name": self.name, "kind": self.kind, "ok": bool(self), "results": results}
+        summary = {"ok": bool(self), "verdict": self.verdict, "cautions": self.cautions}
+        return {"name": self.name, "kind": self.kind, **summary, "results": results}
 
 
 def verdict(claimed: object, holds: object) -> Status:
@@ -73,6 +140,7 @@ def _skip_lines(skips: Mapping[str, str]) -> Iterator[str]:
 
 
 def _example_lines(result: Result) -> Iterator[str]:
+    numbers: list[str] = []  # Those that follow each other share a line.
     for key, value in (result.counterexample or {}).items():
         entries = value.items() if isinstance(value, Mapping) else [("", value)]
         for name, each in entries:
@@ -81,7 +149,15 @@ def _example_lines(result: Result) -> Iterator[str]:
             text = np.array2string(
                 np.array(each), 70, separator=", ", prefix=label, formatter=style
             )
+            if np.ndim(each) == 0:
+                numbers.append(label.lstrip() + text)
+                continue
+            if numbers:
+                yield f"  {', '.join(numbers)}"
+                numbers.clear()
             yield label + text
+    if numbers:
+        yield f"  {', '.join(numbers)}"
 
 
 def _strict(value: Any) -> Any:

@@ -2,20 +2,24 @@
 
 import random
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import hypothesis
 from hypothesis import configuration
 from hypothesis.errors import Flaky, NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
-from opframe.testing.faults import Fault, Refusal
+from opframe.testing.faults import Fault, Refusal, quietly
+from opframe.testing.limits import Meter
 
 T = TypeVar("T")
 V = TypeVar("V")
+
+_BUDGET = 250  # Operations for each example, on average. A costly stepper gets fewer examples.
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,30 @@ class Search:
 
     examples: int
     seed: int
+    _known: dict[Hashable, Any] = field(default_factory=dict, compare=False)
+
+    def once(self, measure: Callable[..., V], subject: object, *arguments: Hashable) -> V:
+        """``measure(subject, *arguments)``, which several checks of that subject may share."""
+        if (key := (measure, arguments)) not in self._known:
+            self._known[key] = measure(subject, *arguments)
+        known: V = self._known[key]
+        return known
 
     def __call__(self, inputs: SearchStrategy[T], flaw: Callable[[T], V | None]) -> V | None:
         """The flaw of the smallest input that has one. A `Fault` is shrunk too, then raised."""
+        if not hypothesis.currently_in_test_context():
+            return self._search(inputs, flaw)
+        # Hypothesis refuses a search inside a test of the caller's, but knows that only by thread.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(lambda: self._search(inputs, flaw)).result()
+
+    def _search(self, inputs: SearchStrategy[T], flaw: Callable[[T], V | None]) -> V | None:
         found: list[V | Fault] = []
+        meter = Meter()
 
         def shows(each: T) -> bool:
+            if not found and meter.spent > _BUDGET * self.examples:
+                return False
             seen: V | Fault | None = None
             try:
                 seen = flaw(each)
@@ -47,10 +69,11 @@ class Search:
             deadline=None,
             derandomize=False,
             phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+            suppress_health_check=list(hypothesis.HealthCheck),
             verbosity=hypothesis.Verbosity.quiet,
         )
         # What a subject that is not repeatable showed once is still a counterexample.
-        with _no_traces(), suppress(NoSuchExample, Flaky):
+        with quietly(), _no_traces(), suppress(NoSuchExample, Flaky):
             hypothesis.find(inputs, shows, settings=settings, random=random.Random(self.seed))
         if not found:
             return None

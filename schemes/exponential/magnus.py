@@ -1,8 +1,10 @@
 """A Magnus method."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import System, Term, TimeStepper, Vector
+from schemes.guarantees import Guarantees, a_stable
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,10 @@ class Magnus4(TimeStepper):
 
     order = 4
     keeps_steady_states = True
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return a_stable(l_stable=True)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         t = system.time

@@ -1,5 +1,8 @@
 """Runge–Kutta methods by name."""
 
+from functools import cached_property
+
+from schemes.guarantees import Guarantees, a_stable
 from schemes.runge_kutta.method import RungeKutta
 
 # C. Kennedy and M. Carpenter's ARK4(3)6L[2]SA, Applied Numerical Mathematics 44, 2003.
@@ -74,12 +77,20 @@ class SDIRK3(RungeKutta):
         b = [-(6 * g * g - 16 * g + 1) / 4, (6 * g * g - 20 * g + 5) / 4, g]
         super().__init__([[g], [(1 - g) / 2, g], b], b)
 
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return a_stable(l_stable=True)
+
 
 class ESDIRK4(RungeKutta):
     """Kennedy and Carpenter's L-stable method of fourth order, with an error estimate."""
 
     def __init__(self) -> None:
         super().__init__(_ARK4_IMPLICIT, _ARK4_IMPLICIT[-1], embedded=_ARK4_EMBEDDED)
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return a_stable(l_stable=True)
 
 
 class IMEX2(RungeKutta):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from opframe import InputError, System, Vector
 from schemes.bounds import Monotone, explicit_bound, implicit_bound
+from schemes.guarantees import Guarantees
 from schemes.runge_kutta.coupled import coupled_slopes
 from schemes.runge_kutta.tableau import Array, Rows, order_of, ssp_coefficient, table
 
@@ -83,6 +84,10 @@ class RungeKutta(Monotone):
     @cached_property
     def embedded_order(self) -> float | None:  # type: ignore[override]
         return None if self.embedded is None else order_of(self._matrices, [self.embedded], self.c)
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return {"mass": True} | ({"ssp": self._ssp} if self.explicit is None and self._ssp else {})
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         return _combined(u, dt, self._weights, self._slopes(system, u, dt))

@@ -1,12 +1,14 @@
 """Rosenbrock-W methods, which solve linear stages only."""
 
 import math
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe import InputError, System, TimeStepper, Vector
+from schemes.guarantees import Guarantees, a_stable
 from schemes.runge_kutta.tableau import Array, Rows, table
 
 Matrix = Literal["jacobian", "frozen"]
@@ -74,6 +76,10 @@ class Rosenbrock(TimeStepper):
     @property
     def order(self) -> float | None:
         return self._order
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return {"mass": True}
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         return np.asarray(u + self._weights @ self._stages(system, u, dt))
@@ -157,3 +163,7 @@ class ROS34PW2(Rosenbrock):
             factorised=factorised,
             matrix=matrix,
         )
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return {"l-stability": True, "mass": True} if self.factorised else a_stable(l_stable=True)

@@ -1,8 +1,10 @@
 """The Craig–Sneyd scheme and its modification by in 't Hout and Welfert."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import System, Vector
+from schemes.guarantees import Guarantees, stable_from
 from schemes.split.adi import ADI
 
 
@@ -13,6 +15,10 @@ class CraigSneyd(ADI):
     @property
     def order(self) -> float:
         return 2 if self.theta == 0.5 else 1
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return stable_from(self.theta, 1 / 2, 1 / 2)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         z = u + dt * system.apply(u)
@@ -28,6 +34,10 @@ class ModifiedCraigSneyd(ADI):
 
     theta: float = 1 / 3
     order = 2
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return stable_from(self.theta, 1 / 3, 6 / 13)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         slope = system.apply(u)

@@ -1,8 +1,10 @@
 """The Douglas scheme."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import System, Vector
+from schemes.guarantees import Guarantees, stable_from
 from schemes.split.adi import ADI
 
 
@@ -14,6 +16,10 @@ class Douglas(ADI):
     """
 
     order = 1
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return stable_from(self.theta, 1 / 2, 2 / 3)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         return self._sweep(system, u + dt * system.apply(u), u, dt)

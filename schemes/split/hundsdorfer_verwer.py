@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import System, Vector
+from schemes.guarantees import Guarantees, stable_from
 from schemes.split.adi import ADI
 
 
@@ -13,6 +15,10 @@ class HundsdorferVerwer(ADI):
 
     theta: float = 0.5 + math.sqrt(3) / 6
     order = 2
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return stable_from(self.theta, 1 / (2 + math.sqrt(2)), 1.5 / (2 + math.sqrt(3)))
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         slope = system.apply(u)

@@ -1,8 +1,10 @@
 """The two-step backward differentiation formula."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import System, TimeStepper, Vector
+from schemes.guarantees import Guarantees, a_stable
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,10 @@ class BDF2(TimeStepper):
 
     order, memory = 2, 1
     keeps_steady_states = True
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return a_stable(l_stable=True)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         end = system.at(system.time + dt)

@@ -1,9 +1,11 @@
 """The explicit trapezoidal rule."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import System, Vector
 from schemes.bounds import Monotone, explicit_bound, warn_past
+from schemes.guarantees import Guarantees, stable_to
 from schemes.textbook import own_system
 
 
@@ -13,6 +15,10 @@ class Heun(Monotone):
 
     order = 2
     keeps_steady_states = True
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return stable_to(2) | {"ssp": 1}
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         system = own_system(self, system)

@@ -1,7 +1,7 @@
 """Padé approximants of the exponential."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import zip_longest
 from math import comb, perm
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from opframe import InputError, System, Vector
 from schemes.bounds import Monotone, explicit_bound, implicit_bound
+from schemes.guarantees import Guarantees, a_stable
 from schemes.runge_kutta.method import RungeKutta
 from schemes.runge_kutta.tableau import collocation
 from schemes.textbook import own_system
@@ -41,6 +42,11 @@ class Pade(Monotone):
     @property
     def order(self) -> float:
         return self.m + self.n
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        stable = self.m <= self.n <= self.m + 2
+        return a_stable(l_stable=self.m < self.n) if stable else {"mass": True}
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         system = own_system(self, system)

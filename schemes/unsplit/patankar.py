@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from opframe import System, Term, TimeStepper, Vector
+from schemes.guarantees import Guarantees
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,10 @@ class MPRK22(TimeStepper):
 
     order = 2
     keeps_steady_states = True
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return {"ssp": math.inf, "mass": True}
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         start = system.at(system.time, u)

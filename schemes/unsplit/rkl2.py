@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from opframe import DivergenceError, InputError, System, TimeStepper, Vector
+from schemes.guarantees import Guarantees, stable_to
 
 _MARGIN = 1.1  # On the spectral radius, which moves with the solution during a step.
 _MOST_STAGES = 10_000
@@ -29,6 +31,10 @@ class RKL2(TimeStepper):
     def __post_init__(self) -> None:
         if self.stages is not None and not 2 <= self.stages <= _MOST_STAGES:
             raise InputError(f"stages must be from 2 to {_MOST_STAGES:,}, not {self.stages}")
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return stable_to((self.stages**2 + self.stages - 2) / 2 if self.stages else math.inf)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         t, count = system.time, self.stages or _stages_for(system, u, dt)

@@ -1,9 +1,12 @@
 """The θ-method and its three named members."""
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from opframe import InputError, System, Vector
 from schemes.bounds import Monotone, explicit_bound, implicit_bound, warn_past, warn_past_pole
+from schemes.guarantees import Guarantees, a_stable, stable_to
 from schemes.textbook import own_system
 
 
@@ -27,6 +30,13 @@ class Theta(Monotone):
     @property
     def order(self) -> float:
         return 2 if self.theta == 0.5 else 1
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        if self.theta < 0.5:
+            return stable_to(2 / (1 - 2 * self.theta)) | {"ssp": 1 / (1 - self.theta)}
+        ssp = 1 / (1 - self.theta) if self.theta < 1 else math.inf
+        return a_stable(l_stable=self.theta == 1) | {"ssp": ssp}
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         system = own_system(self, system)
@@ -57,6 +67,10 @@ class CrankNicolson(Theta):
     """The trapezoidal rule on the averaged equation: positive for dt·max|a_ii| ≤ 2."""
 
     theta: float = field(default=0.5, init=False, repr=False)
+
+    @cached_property
+    def guarantees(self) -> Guarantees:  # type: ignore[override]
+        return a_stable() | {"ssp": 2}
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         return super().step(system.averaged(), u, dt)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from opframe import System, TimeStepper, Vector
 from schemes.unsplit.theta import ImplicitEuler
-from schemes.wrappers.wrapper import Wrapper
+from schemes.wrappers.wrapper import Wrapper, multistep
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Frozen(Wrapper):
 
     @property
     def order(self) -> float | None:
-        return self.inner.order
+        return min(self.inner.order or 0, 1) or None if multistep(self.inner) else self.inner.order
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         return system.averaged().advance(self.inner, u, dt)

@@ -31,7 +31,7 @@ def run():
         steppers = create(TimeStepper, name), create(TimeStepper, "hundsdorfer-verwer")
 
         def step(stepper, systems):
-            stepper.step(next(systems), u, DT)
+            next(systems).advance(stepper, u, DT, past=[(-DT, u)][: stepper.memory])
 
         mine, peer = race(*(partial(step, each, iter(supply())) for each in steppers), repeats=9)
         return mine / peer

@@ -1,6 +1,5 @@
-"""Every scheme passes the kit, and the table in the manual is what the kit measures."""
+"""Every scheme passes the kit, and the tables in the manual are what the kit measures."""
 
-import math
 import re
 from functools import cache
 from pathlib import Path
@@ -10,7 +9,7 @@ import pytest
 from opframe import InputError, Splitting, TimeStepper
 from opframe.parameters import parameters_of
 from opframe.registry import create, find, registered
-from opframe.testing import check, parametrize_checks
+from opframe.testing import check, tables
 
 PAGE = (Path(__file__).parents[2] / "docs" / "choosing-a-scheme.md").read_text(encoding="utf-8")
 STEPPERS = sorted(n for n, entry in registered(TimeStepper).items() if entry.module == "schemes")
@@ -27,17 +26,26 @@ def test_passes_the_kit(name):
     assert report(name), str(report(name))
 
 
-@parametrize_checks(
-    "strang(implicit-euler, substeps=2, explicit=explicit-euler)",
-    "lie(balanced=true)",
-    "lie(balanced=false)",
-    "rannacher(hundsdorfer-verwer)",
-    "pade(0, 1)",
-    "pade(3, 0)",
-    examples=3,
+@pytest.mark.parametrize(
+    "name",
+    [
+        "strang(implicit-euler, substeps=2, explicit=explicit-euler)",
+        "lie(balanced=true)",
+        "lie(balanced=false)",
+        "rannacher(hundsdorfer-verwer)",
+        "frozen(bdf2)",
+        "frozen(rk4)",
+        "pade(0, 1)",
+        "pade(2, 2)",
+        "pade(3, 0)",
+        "theta(0.25)",
+        "rkl2(stages=5)",
+        "ros34pw2(factorised=true)",
+        "douglas(0.67)",
+    ],
 )
-def test_passes_the_kit_with_arguments(run_check):
-    run_check()
+def test_passes_the_kit_with_arguments(name):
+    assert report(name), str(report(name))
 
 
 @pytest.mark.parametrize("name", STEPPERS)
@@ -45,27 +53,32 @@ def test_the_order_on_non_commuting_parts_is_the_declared_one(name):
     order = report(name).results["order"]
     if name in ("adaptive", "scheme-a", "scheme-b"):
         assert not order.declared
+    elif name in ("etd-rk4", "magnus4"):  # Their order shows only when L changes.
+        assert order.measured > 8
     else:
         assert order.measured == pytest.approx(order.declared, abs=0.1)
 
 
+def cells(text, name):
+    rows = re.findall(rf"^\| `{name}` \|(.*)\|$", text.replace("−", "-"), re.MULTILINE)
+    found = [cell.strip() for row in rows for cell in row.split("|")]
+    return [float(cell) if cell[-1].isdigit() else cell for cell in found]
+
+
 @pytest.mark.parametrize("name", STEPPERS)
 def test_the_manual_has_the_measured_figures(name):
-    (row,) = re.findall(rf"^\| `{name}` \|(.*)\|$", PAGE.partition("## Arguments")[0], re.MULTILINE)
-    words = {
-        "exact": math.inf,
-        "any": math.inf,
-        "none": 0,
-        "refused": None,
-        "yes": True,
-        "no": False,
-    }
-    cells = [cell.strip().replace("−", "-") for cell in row.split("|")]
-    for title, cell in zip(
-        ("order", "positivity", "contraction", "steady-states"), cells[:4], strict=True
-    ):
-        written = words[cell] if cell in words else pytest.approx(float(cell), abs=0.06)
-        assert report(name).results[title].measured == written, title
+    """``opframe check --markdown`` writes them. A last digit may round the other way."""
+    written = cells(PAGE.partition("## Cost")[0], name)
+    measured = cells(tables.markdown([report(name)]), name)
+    orders = len(tables.MARKDOWN[0])
+    assert written[:orders] == pytest.approx(measured[:orders], abs=0.11)
+    assert written[orders:] == pytest.approx(measured[orders:], rel=0.02)
+
+
+def test_the_manual_has_the_headings_and_every_cost():
+    assert all(line in PAGE for line in tables.markdown([]).splitlines())
+    costs = PAGE.partition("## Cost")[2].partition("## Arguments")[0]
+    assert [name for name in STEPPERS if len(cells(costs, name)) != 2] == []
 
 
 @pytest.mark.parametrize("name", STEPPERS)
@@ -97,6 +110,17 @@ def test_impossible_arguments_are_refused(name):
         create(TimeStepper, name)
 
 
-@pytest.mark.parametrize(("name", "order"), [("strang", 0), ("crank-nicolson", 2), ("douglas", 2)])
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [("strang", 0), ("corrected-strang", 2), ("crank-nicolson", 2), ("douglas", 2)],
+)
 def test_splitting_loses_its_order_beside_a_stiff_dirichlet_edge(name, order):
     assert report(name).results["stiff-edges"].measured == pytest.approx(order, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "stage_order"),
+    [("implicit-euler", 1), ("sdirk3", 1), ("tr-bdf2", 2), ("esdirk4", 2), ("pade", 2)],
+)
+def test_a_stiffly_accurate_method_falls_to_its_stage_order(name, stage_order):
+    assert report(name).results["order-stiff"].measured == pytest.approx(stage_order, abs=0.1)

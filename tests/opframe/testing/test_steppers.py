@@ -7,28 +7,9 @@ import numpy as np
 import pytest
 
 from opframe import DivergenceError, InputError, TimeStepper
-from opframe.testing import Result, check, parametrize_checks
+from opframe.testing import Result, check
 from schemes import CrankNicolson, ImplicitEuler, Lie, Strang, Theta
-
-
-def only(name, subject, **options):
-    """One check alone, as the pytest decorator runs it."""
-    tests = parametrize_checks(subject, **options).args[1]
-    (run_check,) = (test.values[0] for test in tests if test.id.endswith(f"-{name}"))
-    (run,) = run_check.args
-    return run()
-
-
-def stepper(step, **declarations):
-    return type("Mine", (TimeStepper,), {"step": lambda _, *given: step(*given), **declarations})()
-
-
-def implicit(system, u, dt):
-    return system.solve(dt, u)
-
-
-def always(self, system):
-    return math.inf
+from tests.opframe.testing.subjects import always, implicit, only, stepper
 
 
 class Douglas(TimeStepper):
@@ -172,7 +153,7 @@ def test_a_ten_line_scheme_checks_cleanly():
     report = check(Douglas)
     assert report
     assert report.results["order"].measured == pytest.approx(1, abs=0.05)
-    assert "up to 2.00" in report.results["order"].detail
+    assert "up to 2.0" in report.results["order"].detail
 
 
 def test_a_scheme_that_declares_nothing_learns_its_order_and_limits():
@@ -240,7 +221,7 @@ def refuses(system, u, dt):
 @pytest.mark.parametrize(
     ("step", "reason"),
     [
-        (lambda s, u, dt: 1 / 0, "step raised ZeroDivisionError: division by zero (test_steppers"),
+        (lambda s, u, dt: 1 / 0, "step raised ZeroDivisionError: division by zero (subjects.py"),
         (lambda s, u, dt: u * np.nan, "NaN"),
         (lambda s, u, dt: np.append(u, 0), "float64 of shape"),
         (lambda s, u, dt: u + 0j, "complex128"),

@@ -101,8 +101,9 @@ def test_the_table_shows_every_registered_scheme_with_skips_and_failures(
     }
     groups = {TimeStepper: steppers, Splitting: {"none": "schemes:NoSplitting"}}
 
-    def registered(base):
-        return {name: EntryPoint(name, at, "") for name, at in groups.get(base, {}).items()}
+    def registered(base, others=registry.registered):
+        own = {name: EntryPoint(name, at, "") for name, at in groups.get(base, {}).items()}
+        return own or others(base)
 
     monkeypatch.setattr(registry, "registered", registered)
     assert main(["check", "--examples", "1"]) == 1
@@ -114,7 +115,8 @@ def test_the_table_shows_every_registered_scheme_with_skips_and_failures(
         "none yes (yes) yes (yes) ok",
         "lost, creation failed: cannot load nowhere",
         "needy, creation skipped: Needy needs a value for size",
-        "spl2, positivity and contraction and stiff-edges skipped: Spl2 needs a mixed derivative",
+        "contraction, mass skipped: Spl2 needs a mixed derivative",
+        "boastful 1.00 unstable 1 1 0.888",
     ]:
         assert expected in out
 
