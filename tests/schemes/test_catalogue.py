@@ -71,8 +71,9 @@ def test_the_manual_has_the_measured_figures(name):
     written = cells(PAGE.partition("## Cost")[0], name)
     measured = cells(tables.markdown([report(name)]), name)
     orders = len(tables.MARKDOWN[0])
-    assert written[:orders] == pytest.approx(measured[:orders], abs=0.11)
-    assert written[orders:] == pytest.approx(measured[orders:], rel=0.02)
+    for k, (old, new) in enumerate(zip(written, measured, strict=True)):
+        near = {"abs": 0.11} if k < orders else {"rel": 0.02}
+        assert old == (new if isinstance(new, str) else pytest.approx(new, **near))
 
 
 def test_the_manual_has_the_headings_and_every_cost():
