@@ -33,7 +33,22 @@ class StabilityWarning(SchemeWarning):
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
-    """The error for a name that is not among ``valid``, with the nearest one that is."""
+    """The error for a name that is not among ``valid``, with the nearest one that is.
+
+    Parameters
+    ----------
+    what
+        The kind of thing that was asked for, such as ``"stepper"``.
+    name
+        The name that was given.
+    valid
+        The names that would have been accepted.
+
+    Returns
+    -------
+    InputError
+        For the caller to raise.
+    """
     names = sorted(valid)
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
@@ -41,6 +56,14 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
 
 
 def require(condition: object, message: str) -> None:
-    """Raise an `InputError` with ``message`` unless ``condition`` holds."""
+    """Raise an `InputError` with ``message`` unless ``condition`` holds.
+
+    Parameters
+    ----------
+    condition
+        What must be true of the input.
+    message
+        What the user is told otherwise. The command line prints it without a traceback.
+    """
     if not condition:
         raise InputError(message)

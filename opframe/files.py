@@ -13,7 +13,18 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> None:
-    """Refuse a destination that cannot be written, before any work is spent on it."""
+    """Refuse a destination that cannot be written, before any work is spent on it.
+
+    Parameters
+    ----------
+    path
+        The file that will be written. It need not exist, but its folder must.
+
+    Raises
+    ------
+    InputError
+        If the path is not a regular file, or its folder is missing or read-only.
+    """
     target = Path(path)
     if target.is_dir():
         raise InputError(f"cannot write {target}: it is a folder")
@@ -27,7 +38,19 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which replaces ``path`` if the block succeeds."""
+    """Write a file whole or not at all, in a ``with`` block.
+
+    Parameters
+    ----------
+    path
+        The file to make or replace. It is left as it was if the block raises.
+
+    Yields
+    ------
+    pathlib.Path
+        A scratch file to write instead, with the same folder and suffix. It takes the place of
+        ``path`` when the block ends.
+    """
     check_writable(path)
     target = Path(path).resolve()
     scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix}")

@@ -1,4 +1,4 @@
-"""Things that are made on first use: public names, so that the command starts quickly, and more."""
+"""Things that are imported or computed only when first used, so that start-up stays quick."""
 
 import importlib
 import sys
@@ -11,7 +11,20 @@ T = TypeVar("T")
 def exports(
     package: str, homes: Mapping[str, str]
 ) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """A package's ``__getattr__`` and ``__dir__``. ``homes`` maps modules to their names."""
+    """Let a package import each of its public names only when it is first asked for.
+
+    Parameters
+    ----------
+    package
+        The package's ``__name__``.
+    homes
+        For each submodule, relative to the package, the names that it defines, between spaces.
+
+    Returns
+    -------
+    tuple
+        Two functions, for the package to keep as its ``__getattr__`` and ``__dir__``.
+    """
     where = {name: module for module, names in homes.items() for name in names.split()}
 
     def get(name: str) -> object:
@@ -35,8 +48,11 @@ class Deferred:
 
 
 class cached(Generic[T]):
-    """A property that is computed once. Unlike that of Python 3.11's functools it takes no lock,
-    which would cost more than most of the properties in a march's inner loop."""
+    """A property that is computed once.
+
+    Python 3.11's ``functools.cached_property`` takes a lock, which costs more than most of the
+    properties in a march's inner loop do. This one takes none.
+    """
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__

@@ -1,4 +1,7 @@
-"""What a package of problems or commands needs besides the main names. It imports quickly."""
+"""Helpers for a package that adds its own problems or commands to opframe.
+
+Importing this module loads neither NumPy nor SciPy, so a command that uses it starts quickly.
+"""
 
 from opframe.errors import unknown
 from opframe.files import atomic_write, check_writable

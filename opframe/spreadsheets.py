@@ -11,7 +11,10 @@ _FORMULA = re.compile(rf"\0(?=\s*[{_STARTS}])(?!\s*(?:{_HARMLESS})\0)")
 def defuse(text: str) -> str:
     """Put an apostrophe before a cell that a spreadsheet would run, such as ``=A1`` or ``-2+3``.
 
-    ``text`` is one cell, or many joined by NUL characters, which is far quicker than a call each.
+    Parameters
+    ----------
+    text
+        One cell, or many joined by NUL characters, which is far quicker than a call for each.
     """
     if not any(character in text for character in _STARTS):
         return text

@@ -38,6 +38,16 @@ _NODES = {1: (201,), 2: (65, 65), 3: (25, 25, 25)}
 
 @dataclass(frozen=True, kw_only=True)
 class _Bump(Problem):
+    """A Gaussian bump of height 1 that spreads, and may drift, inside the unit box.
+
+    Parameters
+    ----------
+    diffusivity
+        How fast the bump spreads, in squared lengths of the box per unit of time.
+    width
+        The standard deviation of the bump at the start, in lengths of the box.
+    """
+
     diffusivity: float = 0.05
     width: float = 0.15
 
@@ -48,7 +58,7 @@ class _Bump(Problem):
 
     @abstractmethod
     def _coefficients(self) -> tuple[Array, Array]:
-        """D and v."""
+        """The diffusion matrix D and the velocity v."""
 
     @abstractmethod
     def _operator(self, grid: Grid) -> ConstantOperator: ...
@@ -75,7 +85,15 @@ class _Bump(Problem):
 
 @dataclass(frozen=True, kw_only=True)
 class Heat(_Bump):
-    """The heat equation u_t = diffusivity·Δu, in one, two or three dimensions."""
+    """The heat equation u_t = diffusivity·Δu, in one, two or three dimensions.
+
+    It starts from a Gaussian bump. The exact solution gives the edge values and the error.
+
+    Parameters
+    ----------
+    dimensions
+        The number of axes.
+    """
 
     dimensions: Literal[1, 2, 3] = 2
 
@@ -96,6 +114,15 @@ class ConvectionDiffusion(_Bump):
 
     Central differences are of second order, and Metzler while the cell Péclet number
     |v|·h / diffusivity is at most 2. Upwind differences are of first order and always Metzler.
+
+    Parameters
+    ----------
+    speed
+        |v|, in lengths of the box per unit of time.
+    angle
+        The direction of the flow, in degrees from the x axis.
+    stencil
+        The kind of difference that is taken for v·∇u.
     """
 
     diffusivity: float = 0.01
@@ -130,6 +157,13 @@ class AnisotropicDiffusion(_Bump):
 
     D is ``diffusivity`` along that direction and ``ratio`` times as much across it. At ratio 0 it
     has rank one, as in the implied-volatility equations.
+
+    Parameters
+    ----------
+    angle
+        The direction of the strongest diffusion, in degrees from the x axis.
+    ratio
+        The diffusion across that direction, as a share of the diffusion along it.
     """
 
     angle: float = 30.0

@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import textwrap
+from itertools import groupby
 from typing import Literal, get_args, get_origin
 
 from opframe.errors import InputError
@@ -10,7 +11,7 @@ from opframe.errors import InputError
 
 def listing(parser: argparse.ArgumentParser) -> None:
     """List the problems and the schemes, or describe one of them."""
-    parser.add_argument("name", nargs="?", metavar="NAME", help="show its parameters and defaults")
+    parser.add_argument("name", nargs="?", metavar="NAME", help="explain it and its parameters")
     parser.set_defaults(run=lambda arguments: _one(arguments.name) if arguments.name else _all())
 
 
@@ -24,20 +25,36 @@ def _all() -> None:
                 summary = (inspect.getdoc(find(base, name)) or "").partition("\n")[0]
             except InputError as error:
                 summary = str(error)
-            print(f"  {name:<22}{summary}")
+            print(f"  {name:<22}{_plain(summary)}")
         print()
     print("'opframe list NAME' shows the parameters. NAME may be module:Class or file.py:Class.")
 
 
 def _one(name: str) -> None:
+    from opframe.docstrings import meanings, sections
     from opframe.parameters import parameters_of
     from opframe.registry import describe, find, kind_of, parse
 
     cls: type = find(kind_of(name), parse(name)[0])
-    print(f"{name}\n{textwrap.indent(inspect.getdoc(cls) or '', '  ')}")
+    parts = sections(inspect.getdoc(cls))
+    print(f"{name}\n{textwrap.indent(_plain(parts.pop('')), '  ')}")
     if parameters := parameters_of(cls):
         print("\nParameters")
-    for key, (hint, default) in parameters.items():
-        choices = " | ".join(map(str, get_args(hint))) if get_origin(hint) is Literal else ""
-        shown = "(required)" if default is inspect.Parameter.empty else describe(default)
-        print(f"  {key:<18}{shown:<22}{choices}".rstrip())
+    meaning = meanings(cls)
+    # Neighbours that are described together, such as the two ends of a range, share one text.
+    for text, keys in groupby(parameters, key=meaning.get):
+        for key in keys:
+            hint, default = parameters[key]
+            choices = " | ".join(map(str, get_args(hint))) if get_origin(hint) is Literal else ""
+            shown = "(required)" if default is inspect.Parameter.empty else describe(default)
+            print(f"  {key:<17} {shown:<21} {choices}".rstrip())
+        if text:
+            print(textwrap.indent(_plain(text), " " * 6))
+    for heading, body in parts.items():
+        if heading != "Parameters":
+            print(f"\n{heading}\n{textwrap.indent(_plain(body), '  ')}")
+
+
+def _plain(text: str) -> str:
+    """A docstring's text without the backquotes that mark code."""
+    return text.replace("`", "")

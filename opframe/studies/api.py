@@ -54,6 +54,11 @@ def ablate(
         Whether to run again what failed last time.
     progress : callable, optional
         Called with the numbers of finished runs and of all runs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, with its settings, status, errors and cost.
     """
     require(
         workers is None or scheduler is None,
@@ -99,7 +104,18 @@ def ablate(
 
 
 def load_results(out: PathLike) -> pd.DataFrame:
-    """What `ablate` returned for the folder ``out``. Unfinished runs have the status pending."""
+    """Read the results of a study again, without running anything.
+
+    Parameters
+    ----------
+    out : path
+        The folder that `ablate` wrote.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, as `ablate` returned. Unfinished runs have the status ``pending``.
+    """
     return tabulate(Store(out))
 
 
