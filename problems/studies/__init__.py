@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+benchop = Path(__file__).with_name("benchop.toml")
 paper = Path(__file__).with_name("paper.toml")
 positivity = Path(__file__).with_name("positivity.toml")
 quick = Path(__file__).with_name("quick.toml")

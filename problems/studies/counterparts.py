@@ -3,14 +3,14 @@
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from opframe import Array, Grid, SchemeWarning, Solution, march, solve
+from opframe import Array, Grid, SchemeWarning, Solution, System, TimeStepper, Vector, march, solve
 from problems.pricing.european import total_volatility
 from problems.volatility.european.forward import Forward
 
@@ -30,6 +30,15 @@ _PRINTED = {
     10: (3, 8.3e-7, 2.8),
     20: (3, 3.8e-7, 2.8),
 }
+
+
+@dataclass(frozen=True)
+class Idle(TimeStepper):
+    """Does nothing, so only the edges move. A method must beat this to have shown anything."""
+
+    def step(self, system: System, u: Vector, dt: float) -> Vector:
+        """u as it is."""
+        return u.copy()
 
 
 def sections(results: pd.DataFrame) -> Iterator[tuple[str, str, Any]]:
