@@ -13,7 +13,8 @@ from opframe.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+GALLERY = sorted((ROOT / "docs" / "gallery").glob("*.md"))  # Its examples have tests of their own.
+each_page = pytest.mark.parametrize("page", PAGES + GALLERY, ids=lambda page: page.name)
 
 
 def blocks(page):
@@ -51,6 +52,16 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_readme_and_the_site_group_the_pages_alike():
+    readme, index = (page.read_text("utf-8") for page in (PAGES[0], ROOT / "docs/index.md"))
+    groups = re.findall(r"^## (\w+)(.*?)(?=^## |\Z)", index, re.M | re.S)
+    assert len(groups) == 4
+    for group, text in groups:
+        row = re.search(rf"^\| {group} \|.*", readme, re.M)[0]
+        listed = re.findall(r"\(docs/(?!index)(.*?)\)", row)
+        assert listed == re.findall(r"^- \[.*?\]\((.*?)\)", text, re.M)
 
 
 def test_the_tests_that_the_manual_cites_exist():

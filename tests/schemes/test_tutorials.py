@@ -15,9 +15,18 @@ def example(name):
     return str(DOCS / "examples" / name)
 
 
-@pytest.mark.parametrize("topic", ["stepper", "splitting", "problem"])
-def test_the_page_shows_the_file(topic):
-    code = Path(example(f"{topic}.py")).read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    ("topic", "name"),
+    [
+        ("stepper", "stepper"),
+        ("stepper", "multistep"),
+        ("splitting", "splitting"),
+        ("problem", "problem"),
+        ("problem", "species"),
+    ],
+)
+def test_the_page_shows_the_file(topic, name):
+    code = Path(example(f"{name}.py")).read_text(encoding="utf-8")
     assert f"```python\n{code}```" in (DOCS / f"write-a-{topic}.md").read_text(encoding="utf-8")
 
 
@@ -34,3 +43,19 @@ def test_the_example_stepper_is_hundsdorfer_verwer():
         for stepper in (example("stepper.py:MyADI"), "hundsdorfer-verwer")
     )
     np.testing.assert_allclose(mine, ours, atol=1e-13)
+
+
+def test_the_multistep_example_is_bdf2_also_on_uneven_steps():
+    mine, ours = (
+        opframe.solve(example("species.py:Wave"), stepper=stepper, times=[0.013, 0.5]).values
+        for stepper in (example("multistep.py:TwoStep"), "bdf2")
+    )
+    np.testing.assert_allclose(mine, ours, atol=1e-9)
+
+
+def test_the_wave_solves_its_equations():
+    coarse, fine = (
+        opframe.solve(example("species.py:Wave(0.3, 2)"), nodes=nodes).summary()["max_error"]
+        for nodes in (32, 64)
+    )
+    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.05)
