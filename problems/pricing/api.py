@@ -104,10 +104,10 @@ def implied_volatility(
     barrier : array_like, optional
         Makes the option a European down-and-out call, which is void once the spot touches this
         level. An entry of 0 means no barrier.
-    cash_dividends : sequence of (time, amount), optional
-        One schedule for all the options. At each time, in years from today, the spot drops by the
-        amount, but not below 0. A dividend on the expiry counts; one today or earlier does not.
-        It cannot be combined with ``barrier``.
+    cash_dividends : sequence of pairs, optional
+        One schedule of ``(time, amount)`` for all the options. At each time, in years from today,
+        the spot drops by the amount, but not below 0. A dividend on the expiry counts; one today
+        or earlier does not. It cannot be combined with ``barrier``.
 
     Returns
     -------
@@ -178,10 +178,10 @@ def option_price(
     barrier : array_like, optional
         Makes the option a European down-and-out call, which is void once the spot touches this
         level. An entry of 0 means no barrier.
-    cash_dividends : sequence of (time, amount), optional
-        One schedule for all the options. At each time, in years from today, the spot drops by the
-        amount, but not below 0. A dividend on the expiry counts; one today or earlier does not.
-        It cannot be combined with ``barrier``.
+    cash_dividends : sequence of pairs, optional
+        One schedule of ``(time, amount)`` for all the options. At each time, in years from today,
+        the spot drops by the amount, but not below 0. A dividend on the expiry counts; one today
+        or earlier does not. It cannot be combined with ``barrier``.
 
     Returns
     -------
@@ -247,10 +247,10 @@ def greeks(
     barrier : array_like, optional
         Makes the option a European down-and-out call, which is void once the spot touches this
         level. An entry of 0 means no barrier.
-    cash_dividends : sequence of (time, amount), optional
-        One schedule for all the options. At each time, in years from today, the spot drops by the
-        amount, but not below 0. A dividend on the expiry counts; one today or earlier does not.
-        It cannot be combined with ``barrier``.
+    cash_dividends : sequence of pairs, optional
+        One schedule of ``(time, amount)`` for all the options. At each time, in years from today,
+        the spot drops by the amount, but not below 0. A dividend on the expiry counts; one today
+        or earlier does not. It cannot be combined with ``barrier``.
 
     Returns
     -------
