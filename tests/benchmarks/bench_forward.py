@@ -24,7 +24,7 @@ def root_solvers():
         return [lbriv.vectorized_implied_vol_strikes(calls, 1.0, k, 1) for k in strikes][-1]
 
     ours, fast, plain = race(
-        partial(opframe.solve, "forward"),
+        partial(opframe.solve, "forward", times=times),
         invert_every_node,
         lambda: [brentq_total_vol(*point) for point in sample],
     )
@@ -38,13 +38,20 @@ def root_solvers():
     )
     exact = Forward().reference(solution.grid, 1.0).ravel()
     yield Row(
-        "the solve against lbriv on every node at every step",
+        "the solve against lbriv, when both keep every step",
         f"{fast / ours:.1f}×",
         "≥ 2×",
         fast >= 2 * ours,
         f"{ours:.2f} s with a max error of {solution.summary()['max_error']:.1e}, against "
         f"{fast:.2f} s with {np.abs(invert_every_node() - exact).max():.0e}",
     )
+    kept = [Forward()._frame.moneyness(t, u, v).ravel() for t in solution.times[1:]]
+    ours, fast = race(
+        partial(opframe.solve, "forward"),
+        lambda: [lbriv.vectorized_implied_vol_strikes(calls, 1.0, k, 1) for k in kept],
+    )
+    name = f"the solve against lbriv on the {len(kept)} levels that it returns"
+    yield Row(name, f"{fast / ours:.2f}×", detail=f"{ours:.2f} s against {fast:.2f} s")
 
 
 def splitting(name, stepper):

@@ -27,8 +27,8 @@ def run():
         yield Row(
             f"case {row.case}, 200×100 and 100 steps, against QuantLib",
             f"{theirs / ours:.1f}×",
-            "≥ 5×",
-            theirs / ours >= 5 and error <= their_error,
+            "≥ 7×",
+            theirs / ours >= 7 and error <= their_error,
             f"{ours * 500:.1f} against {theirs * 500:.0f} ns a node-step; "
             f"errors {error:.1e} against {their_error:.1e}",
         )

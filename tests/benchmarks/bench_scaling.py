@@ -1,35 +1,14 @@
 """How time and memory grow with the grid, and what a second core gains."""
 
-import subprocess
 import sys
-import tracemalloc
 from functools import partial
 
 import numpy as np
 
 import opframe
-from tests.benchmarks.harness import Row, race, threads
+from tests.benchmarks.harness import Row, allocated, peak_megabytes, race, threads
 
 SMALL, TENFOLD, LARGE = (200, 100), (632, 316), (2000, 1000)
-
-# The child reads its own high-water mark; rusage would count its parent's memory too.
-PEAK = """
-import opframe
-opframe.solve("forward", nodes={nodes}).summary()
-print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1])
-"""
-
-
-def allocated(problem, nodes):
-    tracemalloc.start()
-    opframe.solve(problem, nodes=nodes)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def resident_megabytes(nodes):
-    return int(subprocess.check_output([sys.executable, "-c", PEAK.format(nodes=nodes)])) / 1000
 
 
 def on_threads(count, problem, nodes):
@@ -39,8 +18,8 @@ def on_threads(count, problem, nodes):
 
 def run():
     for problem in "forward", "heston":
-        small, large = race(*(partial(opframe.solve, problem, nodes=n) for n in (SMALL, TENFOLD)))
-        time, memory = large / small, allocated(problem, TENFOLD) / allocated(problem, SMALL)
+        small, large = (partial(opframe.solve, problem, nodes=n) for n in (SMALL, TENFOLD))
+        time, memory = np.divide(*race(large, small)), allocated(large) / allocated(small)
         yield Row(f"{problem}: time for ten times the nodes", f"{time:.1f}×", "≤ 13×", time <= 13)
         yield Row(f"{problem}: memory for them", f"{memory:.1f}×", "≤ 13×", memory <= 13)
         one, two = (partial(on_threads, count, problem, LARGE) for count in (1, 2))
@@ -48,6 +27,6 @@ def run():
         name = f"{problem}: gain from a second core on 2000×1000"
         yield Row(name, f"{alone / together:.2f}×", "identical", np.array_equal(one(), two()))
     for nodes, limit in ((SMALL, 500), (LARGE, 2000)) if sys.platform == "linux" else ():
-        peak = resident_megabytes(nodes)
+        peak = peak_megabytes(f"'forward', nodes={nodes}")
         name = f"forward: peak of the whole process on {nodes[0]}×{nodes[1]}"
         yield Row(name, f"{peak:.0f} MB", f"< {limit} MB", peak < limit)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,3 +81,20 @@ def release():
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         with server(folder) as solve:
             yield solve
+
+
+def peak_megabytes(arguments):
+    """The peak memory of a whole process that calls `opframe.solve`, on Linux."""
+    # The child reads its own high-water mark; rusage would count its parent's memory too.
+    code = f"import opframe; opframe.solve({arguments}).summary(); print(open('/proc/self/status').read())"
+    status = subprocess.check_output([sys.executable, "-c", code], text=True)
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1000
+
+
+def allocated(solve):
+    """The most memory that a call has in use at once."""
+    tracemalloc.start()
+    solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

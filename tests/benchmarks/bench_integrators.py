@@ -1,0 +1,122 @@
+"""Our defaults beside general integrators, which get our operator and their best settings.
+
+For each way of using a peer, the loosest tolerance that matches our error is found first. The
+quickest of those ways is then timed.
+"""
+
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from sksundae.cvode import CVODE
+
+import opframe
+from problems import Brusselator, ForwardMoving
+from tests.benchmarks.harness import Row, race
+
+TOLERANCES = [1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6]
+
+
+class Lines:
+    """A problem as the system of ODEs for the nodes that have no Dirichlet data."""
+
+    def __init__(self, problem):
+        settings = problem.defaults
+        self.equation = equation = problem.discretise(settings.nodes, settings.until)
+        self.grid, self.span = equation.operator.grid, (equation.start, settings.until)
+        self.u = self.grid.flat(equation.initial).copy()
+        edge = np.ones(self.grid.shape, dtype=bool) & bool(equation.edges)
+        edge[1:-1, 1:-1] = False
+        self.edge, self.free = np.flatnonzero(edge), np.flatnonzero(~edge)
+        self.rim = [np.broadcast_to(x, self.grid.shape)[edge] for x in self.grid.coordinates]
+        self.start, self.edge_time = self.u[self.free].copy(), None
+        self.constant = equation.operator.freeze() if equation.operator.linear else None
+
+    def whole(self, t, y):
+        self.u[self.free] = y
+        if self.edge.size and t != self.edge_time:
+            self.u[self.edge], self.edge_time = self.equation.edges[0].value(t, *self.rim), t
+        return self.u
+
+    def rate(self, t, y):
+        u = self.whole(t, y)
+        if self.constant:
+            return self.constant @ u + self.equation.reaction(t, u.reshape(self.grid.shape)).ravel()
+        return (self.equation.operator.freeze(t, u) @ u)[self.free]
+
+    def jacobian(self, t, y):
+        u = self.whole(t, y).reshape(self.grid.shape)
+        if self.constant:  # The Brusselator's.
+            a, b = 2 * u[0] * u[1] - 3.4, u[0] ** 2
+            rates = {("u", "u"): a - 1, ("u", "v"): b, ("v", "u"): -a, ("v", "v"): -b}
+            return (self.constant + opframe.Term.coupling(self.grid, rates)).matrix
+        return sum(self.equation.operator.jacobian(t, u).values()).matrix[self.free][:, self.free]
+
+    def scipy(self, exact_jacobian, rtol):
+        given = {"jac": self.jacobian}
+        if not exact_jacobian:
+            given = {"jac_sparsity": self.jacobian(self.span[0], self.start) != 0}
+        solved = solve_ivp(
+            self.rate,
+            self.span,
+            self.start,
+            "BDF",
+            [self.span[1]],
+            rtol=rtol,
+            atol=rtol / 1e3,
+            **given,
+        )
+        return self.whole(self.span[1], solved.y[:, -1] if solved.success else np.nan).copy()
+
+    def cvode(self, krylov, rtol):
+        def rate(t, y, out):
+            out[:] = self.rate(t, y)
+
+        options = {"linsolver": "gmres", "krylov_dim": krylov, "max_num_steps": 10**5}
+        solved = CVODE(rate, rtol=rtol, atol=rtol / 1e3, **options).solve(
+            np.linspace(*self.span, 3), self.start
+        )
+        return self.whole(self.span[1], solved.y[-1] if solved.success else np.nan).copy()
+
+
+def best(ways, truth, allowed):
+    """The quickest way that errs by no more than ``allowed``, its settings and its error."""
+    found = []
+    for label, way in ways.items():
+        for rtol in TOLERANCES:
+            began = time.perf_counter()
+            if (error := np.abs(way(rtol) - truth).max()) <= allowed:
+                settings = f"{label}, rtol {rtol:g}"
+                found.append((time.perf_counter() - began, partial(way, rtol), settings, error))
+                break
+    return min(found, key=lambda each: each[0])[1:]
+
+
+def compare(name, problem, truth, target):
+    lines, ours = Lines(problem), partial(opframe.solve, problem)
+    error = np.abs(ours().values[-1].ravel() - truth).max()
+    peers = {
+        "SciPy's BDF": {
+            "our Jacobian": partial(lines.scipy, True),
+            "jac_sparsity": partial(lines.scipy, False),
+        },
+        "CVODE": {f"GMRES({size})": partial(lines.cvode, size) for size in (5, 20)},
+    }
+    for peer, ways in peers.items():
+        with warnings.catch_warnings(action="ignore"):
+            theirs, settings, their_error = best(ways, truth, error)
+            mine, other = race(ours, theirs, repeats=3)
+        detail = f"{mine:.2f} s for {error:.1e}, against {other:.2f} s for {their_error:.1e} ({settings})"
+        verdict = (f"≥ {target}×", other >= target * mine) if target else ("", None)
+        yield Row(f"{name} against {peer}", f"{other / mine:.1f}×", *verdict, detail)
+
+
+def run():
+    moving = ForwardMoving()
+    truth = moving.reference(Lines(moving).grid, 1.0).ravel()
+    yield from compare("forward-moving", moving, truth, target=4)
+    # It has no closed form, so the error is the one in time alone.
+    truth = opframe.solve(Brusselator(), stepper="rk4", dt=0.002).values[-1].ravel()
+    yield from compare("brusselator", Brusselator(), truth, target=None)
