@@ -23,7 +23,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_digits = myst_dmath_allow_space = False  # "$5 and $6" is money.
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Only dashes: a curled quote would spoil a prime in a formula.
 
 default_role = "py:obj"
 autodoc_member_order = "bysource"
@@ -41,4 +41,5 @@ html_title = f"opframe {release}"
 html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
+html_search_scorer = "_site/ranking.js"
 html_math_renderer = "mathml"

@@ -26,6 +26,10 @@ MODULES = [
     "opframe.plugins",
 ]
 CONTENTS = [*(f"reference/{module}" for module in MODULES), "reference/commands"]
+_SHORTER = {
+    r"~?[\w.]*(Buffer|_SupportsArray)\b.*_NestedSequence\[[^][]*\]": "array_like",
+    r"~?numpy\.ndarray\[.*?dtype\[[^]]*\]\]": "ndarray",
+}
 _BASES = "object, ABC, tuple, str, Enum, BaseException, Generic, Protocol"
 
 
@@ -128,6 +132,15 @@ def _escape_docstring(app: Sphinx, what, name, value, options, lines: list[str])
     lines[:] = [line if ">>> " in line else _escaped(line) for line in lines]
 
 
+def _shorten_types(app: Sphinx, domain, kind, content) -> None:
+    """NumPy's aliases expand to whole lines of type arguments, which tell a reader nothing."""
+    for types in app.env.current_document.autodoc_annotations.values():
+        for name, text in types.items():
+            for long, short in _SHORTER.items():
+                text = re.sub(long, short, text)
+            types[name] = text
+
+
 def _link_names(app: Sphinx, tree: nodes.document) -> None:
     """Link code such as ``Equation`` or ``opframe.solve`` to its page.
 
@@ -147,4 +160,5 @@ def _link_names(app: Sphinx, tree: nodes.document) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write_pages)
     app.connect("autodoc-process-docstring", _escape_docstring, priority=400)  # Before Napoleon.
+    app.connect("object-description-transform", _shorten_types, priority=400)
     app.connect("doctree-read", _link_names)
