@@ -21,9 +21,9 @@ def solve(parser: argparse.ArgumentParser) -> None:
         "What is left out takes the problem's default."
     )
     add = parser.add_argument
-    add("problem", metavar="PROBLEM")
-    add("--stepper", metavar="NAME")
-    add("--splitting", metavar="NAME")
+    add("problem", metavar="PROBLEM", help="what to solve")
+    add("--stepper", metavar="NAME", help="the time-stepping scheme")
+    add("--splitting", metavar="NAME", help="how the equation is divided into parts")
     add("--obstacle", metavar="NAME", help="how an obstacle is enforced")
     add("--nodes", type=_nodes, metavar="200x100", help="nodes along each axis")
     add("--dt", type=float, help="the longest time step")
@@ -32,8 +32,8 @@ def solve(parser: argparse.ArgumentParser) -> None:
     add("--until", type=float, metavar="T", help="the time to march to")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a problem's parameter")
     add("--times", type=_times, metavar="T1,T2", help="the times to keep, besides the last")
-    add("--tolerance", type=float, metavar="X", help="of the Picard iteration")
-    add("--max-iterations", type=int, metavar="N", help="of the Picard iteration")
+    add("--tolerance", type=float, metavar="X", help="the relative change that ends an iteration")
+    add("--max-iterations", type=int, metavar="N", help="the most Picard iterations in a step")
     add(
         "--metzler",
         choices=("record", "warn", "raise"),

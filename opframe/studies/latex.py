@@ -23,7 +23,7 @@ _SYMBOLS = dict(
 _LETTERS = dict(zip("ßøØæÆœŒłŁı", "ss o O ae AE oe OE l L i".split(), strict=True))  # noqa: SIM905
 _ESCAPES = {
     **{character: f"\\{character}" for character in "#%&_"},
-    # After a line break, LaTeX would take the first three for its options.
+    # At the start of a row, LaTeX would take [, ] or * for an option of the line break before it.
     **{character: f"{{{character}}}" for character in "[]*`"},
     **{character: f"${character}$" for character in "<>|"},
     **{character: f"$\\{name}$" for character, name in (_SYMBOLS | {"{": "{", "}": "}"}).items()},
@@ -95,7 +95,7 @@ def _character(character: str) -> str:
 def _tabulars(table: Table) -> Iterator[str]:
     """Columns that do not fit go to a further tabular, which repeats the first."""
     columns = [_column(table, k) for k in range(len(table.header))]
-    # Of the ways that need the fewest, the first is the most even.
+    # Try ever more columns to a piece. The first try with the fewest pieces has the most even ones.
     for group in min((_groups(columns, most) for most in range(2, _LINE // _GAP)), key=len):
         _, shapes, heads, cells, heights = zip(*group, strict=True)
         pages, used = [""], 0

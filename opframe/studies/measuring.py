@@ -26,7 +26,8 @@ from opframe.studies.settings import NEWER, SCHEMES, SETTINGS
 
 Json = dict[str, Any]
 
-_SHORT = 2.0  # Seconds. Beside a longer solve, first imports are too small to repeat it for.
+# A first solve also pays for imports, so one that is shorter than this many seconds is timed again.
+_SHORT = 2.0
 _FINER = {"dt": 4, "rtol": 100, "atol": 100}
 _FROM_SUMMARY = (
     *("max_error", "l2_error", "steps", "mean_iterations", "most_iterations"),

@@ -79,7 +79,8 @@ class Plan:
     def _row(self, case: Case, settings: Json, answer: Json) -> Json:
         options, own = answer["options"], answer["own"]
         given = {f"problem.{k}" if k in own else k: value for k, value in case.settings.items()}
-        # A parameter that is named like a resolution has had no share in the label.
+        # Labels leave out rtol and atol, as mere resolutions. If they turn out to be parameters of
+        # the problem, they do tell schemes apart, and must be added.
         unsaid = [f"{key}={case.settings[key]}" for key in own if key in RESOLUTION]
         refine = case.refine if case.against == "finer" or not answer["has_reference"] else "all"
         job = {"against": case.against, "refine": refine, "repeats": self._study.repeats}

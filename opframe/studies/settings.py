@@ -81,6 +81,6 @@ SETTINGS = {
     "obstacle": Setting(parameter, str),
 }
 NEWER = {"rtol", "atol", "obstacle"}
-"""These meant a problem's parameter in version 1 of the file, and still do if it has one so named.
-So only a worker, which knows the problem, can check them."""
+"""In version 1 of the file these could only be parameters of the problem. They still are, if the
+problem has a parameter of that name. So only a worker, which knows the problem, can check them."""
 RESOLUTION = {name: each.refines for name, each in SETTINGS.items() if each.refines}

@@ -53,7 +53,7 @@ def file_digest(path: str | Path) -> str:
 
 
 def package_digest(name: str) -> str:
-    """Of the Python files of an installed package."""
+    """A hash of the Python files of an installed package."""
     spec = importlib.util.find_spec(name)
     folders = (spec and spec.submodule_search_locations) or ()
     files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
@@ -70,7 +70,7 @@ def is_local(name: str, path: str) -> bool:
 class _Packed(NamedTuple):
     portable: Any
     identity: Any
-    """The same for an equal value in another process, or in a folder that has moved."""
+    """A hash that is the same for an equal value in another process, or in a folder that moved."""
     needs: set[str]
 
 
@@ -91,7 +91,7 @@ class Sources:
         return self._pack(value).portable
 
     def digest(self, values: Iterable[Any]) -> str:
-        """Of some settings, of all the code that they reach, and of opframe itself."""
+        """A hash of some settings, of all the code that they reach, and of opframe itself."""
         packed = list(map(self._pack, values))
         roots = frozenset({"opframe"}.union(*(each.needs for each in packed)))
         if roots not in self._digests:

@@ -45,7 +45,8 @@ class Experiment:
     against: str
     baseline: Level
     factors: list[list[Level]]
-    """Crossed with each other. One of them holds the baseline and each change to it."""
+    """Every combination of their levels is run. All of ``[vary]`` makes one factor, whose levels
+    are the baseline and each single change to it."""
 
     def cases(self) -> Iterator[Case]:
         varied = {key for factor in self.factors for level in factor for key in level.settings}
@@ -173,7 +174,8 @@ def _factors(place: str, table: Any, *, crossed: bool) -> list[list[Level]]:
 
 def _labelled(place: str, table: dict[str, Any], crossed: bool) -> Level:
     settings, places, _ = _level(place, {k: v for k, v in table.items() if k != "label"})
-    named = "label" in table and settings.keys() & NEWER  # As fixed steps beside controlled ones.
+    # A labelled tolerance is a scheme of its own, so that it can stand beside one with fixed steps.
+    named = "label" in table and settings.keys() & NEWER
     if settings and settings.keys() <= RESOLUTION.keys() and not named:
         return Level(settings, places)  # The same scheme at another resolution.
     words = [

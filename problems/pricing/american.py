@@ -1,4 +1,8 @@
-"""Blocks of American quotes without cash dividends: a ladder for each market and its maturities."""
+"""Blocks of American quotes without cash dividends.
+
+Quotes with the same rate and dividend yield, and with similar maturities, share one ladder of
+prices at constant volatilities; see `markets`. This module sorts the quotes into such groups.
+"""
 
 from collections.abc import Iterator
 

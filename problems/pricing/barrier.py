@@ -99,7 +99,7 @@ def _terms(call: _Call, s: float, side: float) -> tuple[float, float, float, flo
     d = (h + m) / s + side * s / 2
     image = d - 2 * b / s
     density = math.exp(-d * d / 2) / ROOT_TWO_PI
-    # The image's weight may overflow, but its product with φ(image) cannot.
+    # The reflected term's factor e^{−b(2m/s² ± 1)} may overflow alone. Times φ(image) it cannot.
     image_density = density * math.exp(2 * b * (h - b) / (s * s))
     direct = density * mills(-d) if d < 0 else 1 - density * mills(d)
     reflected = image_density * mills(abs(image))

@@ -41,7 +41,8 @@ class Bounds(NamedTuple):
         beyond = (codes == OK) & np.isnan(vol)
         nearer = np.where(price - self.floor < self.ceiling - price, NO_TIME_VALUE, ABOVE)
         codes[beyond] = nearer[beyond]
-        # A whole range of volatilities gives the exercise value; only 0 gives a floor above that.
+        # If the lower bound is today's exercise value, a whole range of volatilities gives it, so
+        # there is no answer. If it is higher than that, only the volatility 0 does.
         on_floor = codes == NO_TIME_VALUE
         vol[on_floor] = np.where(self.floor > self.exercise + slack, 0.0, np.nan)[on_floor]
 
@@ -53,7 +54,8 @@ def bounds(quotes: Array, dividends: Schedule, american: bool) -> Bounds:
     """
     _, spot, strike, maturity, rate, dividend, sign = quotes
     times, paid = dividends.periods(quotes)
-    # An American's periods are each a put that begins with the period. NaN marks unused ones.
+    # Between two dividends the option is a plain American put (or a call, written as one) that
+    # starts at the first of them. The best of these wins. Periods after the expiry are NaN.
     begin = times[:-1] if american else maturity
     left = 1 - (paid if american else np.nanmax(paid, axis=0, keepdims=True))
     stock = spot * np.maximum(left, 0) * np.exp(-dividend * begin)

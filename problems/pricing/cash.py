@@ -13,14 +13,15 @@ from problems.pricing.status import BELOW, NO_TIME_VALUE, NOT_UNIQUE, OK
 from problems.pricing.vanilla import Codes
 
 _FULL, _ROUGH = (2, 3), (1,)
-"""The two resolutions from which a price is extrapolated, and one that costs a tenth of that."""
+"""A full price is extrapolated from the first two resolutions. A rough one costs a tenth of it."""
 _NOISE = 1e-12
 """The rounding that a solve gathers, as a share of the price's upper bound."""
 _SEARCHES = {_ROUGH: 1e-2, _FULL: 3e-5}
 """Rough prices bring a search near its root, and full ones end it. Each stage stops at a relative
 step in σ of this size. What is left after the last is typically below 1e-8."""
 _MARGIN = 0.2
-"""The rule for when a put's price dips is exact only for one dividend at the expiry."""
+"""A safety margin in the test for whether a put's price dips as σ rises from 0. That test is exact
+only for one dividend at the expiry."""
 _SCAN = 16
 """The volatilities that are tried at once in looking for a put's lowest price."""
 

@@ -70,7 +70,7 @@ def share(x: float, s: float) -> tuple[float, float]:
     """c and ∂c/∂s, for s > 0."""
     z = x / s - s / 2
     z = -40.0 if z < -40 else 40.0 if z > 40 else z
-    # The square of a half, because φ reaches further down than `exponential` does.
+    # z²/2 reaches 800, beyond the range of `exponential`. So take half the exponent, and square.
     density = exponential(-z * z / 4)[0] ** 2 / ROOT_TWO_PI
     high = z < -0.5
     drop, far = mills_drop(abs(z) if high else z, 2 * x / s if high else s)

@@ -39,7 +39,7 @@ LANES = 32
 # The sizes and shapes of the grids were tuned for the least worst error in σ at a fixed cost, on
 # 1,900 random Americans with quarterly dividends, most of them in the money.
 _CELLS = 40
-"""On each side of the spot, at resolution 1."""
+"""The cells on each side of the spot, at resolution 1."""
 _STEPS, _FEWEST_STEPS = 28, 4
 """At resolution 1, a period that is the share f of the option's life gets √f times the first
 number of steps, and at least the second."""
@@ -47,9 +47,11 @@ _LAST_PACE = 0.1
 """A period's last step, beside the one it would have if its steps were even in √(time to end)."""
 _CROWDING = 0.25
 """Nodes are densest within this many standard deviations of the spot."""
-_LEAST_SPREAD, _THINNEST_LAYER = 0.01, 1e-3
-"""Two limits that keep the crowding from collapsing: on the share of σ√T that is left to y when
-the dividends take nearly all, and on the σ√T with which a drift is compared."""
+_LEAST_SPREAD = 0.01
+"""When dividends take nearly all of the stock, y hardly moves. The grid still allows it this share
+of σ√T, so that the nodes do not all fall on the spot."""
+_THINNEST_LAYER = 1e-3
+"""For the same reason, σ√T counts as at least this when a drift is compared with it."""
 
 CALMEST, WILDEST = 1e-8, 100.0
 """The range of σ√T that the grids follow."""
@@ -116,8 +118,8 @@ def grids(quotes: Array, dividends: Schedule, american: bool) -> Array:
     return np.array([width, np.where(under, sign, -sign) * np.arcsinh(reach / width)])
 
 
-# The vectoriser must see that the fields do not overlap. So they share one array, with a row for
-# each node, at fixed offsets in that row: field F of lane k at node i is grid[i, F + k].
+# The compiler vectorises a loop only if it can see that its arrays do not overlap. So all of them
+# are fields of one array, at fixed offsets: field F of lane k at node i is grid[i, F + k].
 _Y, _BEFORE, _AFTER, _U, _OLDER, _LINK, _ROW = range(0, 7 * LANES, LANES)
 # The numbers that describe one step lie in a single row, in the same way.
 _VARIANCE, _LEFT, _ASSET, _CASH = range(0, 4 * LANES, LANES)

@@ -1,4 +1,4 @@
-"""The ways of pricing, each with the same three verbs on a block of quotes.
+"""The ways of pricing, each of which gives prices, volatilities and Greeks for a block of quotes.
 
 `vanilla` describes a block. Its codes say which quotes are usable, and `volatilities` updates them.
 What is returned for the other quotes has no meaning.

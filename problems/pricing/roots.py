@@ -101,7 +101,8 @@ def _advance_all(
         slope = slopes[i] if math.isfinite(slopes[i]) else math.nan
         search = advance(Search(x[i], row[1], row[2], row[3], row[4]), misses[i], slope, _LONGEST)
         root = math.nan if math.isnan(misses[i]) else min(max(search.x, lowest[i]), highest[i])
-        # A short step shows convergence only if its secant was short too. If not, make it so.
+        # A short step shows convergence only if its slope came from two points close together.
+        # If it did not, try a point one tolerance away next, which gives such a slope.
         short, trusted = abs(search.step) < tolerance, search.earlier_step**2 < tolerance
         if not (short and trusted) and misses[i] != 0:
             trial = x[i] - math.copysign(tolerance, misses[i]) if short else root

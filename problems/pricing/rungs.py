@@ -37,9 +37,11 @@ _RUNGS = _OCTAVES * _PER_OCTAVE
 _SPACING = math.log(2) / _PER_OCTAVE
 _GUESSED = 0.15
 """The relative step at which the search for a first guess stops. It is then within a rung."""
-_NEAR, _SETTLED, _COLLAPSED = 1e-3, 2e-4, 1e-9
-"""A search ends when the price is this near, relatively, and the next step in rungs is below the
-second number. Where the price jumps past its target, it ends with a step below the third."""
+_NEAR, _SETTLED = 1e-3, 2e-4
+"""A search ends when the price is relatively within _NEAR of its target, and the next step would be
+shorter than _SETTLED rungs."""
+_COLLAPSED = 1e-9
+"""If the price jumps past its target it never comes near. Then a step this short ends a search."""
 
 
 class Table(NamedTuple):

@@ -1,4 +1,7 @@
-"""exp, log and the Mills ratio in plain arithmetic, since a call to libm stops vectorisation."""
+"""exp, log and the Mills ratio, written in plain arithmetic.
+
+The compiler cannot vectorise a loop that calls the C library's versions.
+"""
 
 import math
 from typing import Any

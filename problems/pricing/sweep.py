@@ -25,7 +25,7 @@ from problems.pricing.european import share
 LANES = 8
 """The rungs that are swept together."""
 STEPS, CELLS = 64, 256
-"""In time and space, at resolution 1. They give σ to 3e-5 on the reference tables."""
+"""The time steps and the cells, at resolution 1. They give σ to 3e-5 on the reference tables."""
 FIRST_LEVEL = STEPS // 2 - 1
 """Maturities lie in the last three quarters of the horizon, so earlier levels are not kept."""
 LEVELS = STEPS - FIRST_LEVEL + 1
@@ -36,9 +36,14 @@ _TAIL = 7.0
 """The standard deviations beyond which the premium counts as 0."""
 _LAYER = 15.0
 """Against a drift μ the premium decays like exp(−2μx/s²). At x = 15·s²/μ, e⁻³⁰ of it is left."""
-_CENTRE, _BAND_CENTRE, _CROWDING = 0.7, 0.5, 0.7
-"""Where the nodes are densest, in shares of the way that an exercise boundary travels: how far
-along it for one boundary and for two, and within what distance. These are empirical."""
+# An exercise boundary travels some way between the expiry and the horizon, and the nodes crowd
+# around its path. The next three are shares of that way, and were found by trial.
+_CENTRE = 0.7
+"""How far along the way the nodes are densest, if there is one boundary."""
+_BAND_CENTRE = 0.5
+"""The same if there are two, so that the put is exercised in a band between them."""
+_CROWDING = 0.7
+"""How far from that centre the nodes stay dense."""
 _WIDEST = 2.0
 """In x. The crowding is never wider, since the payoff itself bends on the scale of 1."""
 _OVERSHOOT = 1.1
@@ -133,9 +138,12 @@ def _gain(
 
 @kernel
 def _project(weights: Array, dt: float, source: Array, gain: Array, e: Array, link: Array) -> None:
-    """Brennan–Schwartz: (1 − dt·L)·e = source where e > gain, for exercise at the low end."""
+    """Solve (1 − dt·L)·e = source wherever e > gain, and set e = gain elsewhere.
+
+    This is the method of Brennan and Schwartz, which needs the exercise region at the low end.
+    """
     below, centre, above = weights[0], weights[1], weights[2]
-    # Unsigned, or the test for a negative index would hide that the lanes are independent.
+    # Numba tests a signed index for being negative, and that test stops the loop from vectorising.
     lanes, inner = np.uint64(LANES), np.uint64(len(e) - LANES)
     for i in range(len(e) - LANES, len(e)):
         e[i], link[i] = gain[i], 0.0

@@ -64,7 +64,7 @@ def read_span(source: Source, underlyings: Underlyings) -> Span:
         end[plain] += clock.hour / 24
         by_clock |= plain
         used += [str(clock)] * bool(plain.any())
-    # Between two instants, a change to summer time is no time.
+    # Where both ends have a UTC offset, subtract in UTC, so that summer time adds no hour.
     instants = timed & ~by_clock & np.isfinite(stamp.offset + expiry.offset)
     start = np.where(instants, end - (expiry.on("UTC") - stamp.on("UTC")), start)
     note("maturity", "calendar days / 365" + (f", up to {' or '.join(used)}" if used else ""))

@@ -68,7 +68,7 @@ def _from_span(source: Source, *, stated: bool, dated: bool) -> Maturity | None:
         if column.says(unit) and not stated:
             return _counted(source, "maturity", spans, unit)
     if known.size and not stated and not column.says("year|yr"):
-        # Neither sign of days can come from one stray cell.
+        # Two things suggest days: a large median, and whole numbers. One stray cell gives neither.
         typical = np.quantile(known, 0.5, method="lower")
         whole = (known == known.round()).all() and (known >= 5).sum() >= min(2, known.size)
         if typical >= 20 or whole:

@@ -46,7 +46,7 @@ def forwards(quotes: Quotes, usable: Mask) -> tuple[Array, Array]:
 
 
 def borrowed(at: Array, years: Array, rates: Array) -> Array:
-    """Interpolate r·T, since the rates of short expiries are mostly noise."""
+    """Fill in the missing rates by interpolating r·T, since r is mostly noise at short expiries."""
     order = np.argsort(years)
     within = np.minimum(at, years.max())
     growth = np.interp(within, np.r_[0, years[order]], np.r_[0, (rates * years)[order]])

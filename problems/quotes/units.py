@@ -13,14 +13,15 @@ from problems.quotes.options import OF_SPOT, Scale, counted, flag, note, warn
 from problems.quotes.quotes import Quotes
 from problems.quotes.source import Source
 
-# What a quote must not be if it is to make sense. Each limit lies beyond most of any listed chain,
-# and the checks go by most of a chain, never by one quote.
+# A quote beyond one of these limits is odd. Real chains have a few such quotes, but never a
+# majority, so the checks go by most of a chain and never by one quote.
 _VOLS = 0.03, 4.0
-_CHEAPEST = 1e-5  # Of the spot.
+_CHEAPEST = 1e-5  # A price, as a share of the spot.
 _FAR, _ABSURDLY_FAR = math.log(5), math.log(20)  # Between the strike and the forward.
-_REMOTE = 0.1  # A price, over its strike's distance: at 0.9 standard deviations out of the money.
+# A price over its strike's distance from the forward is this small 0.9 standard deviations away.
+_REMOTE = 0.1
 _FINE, _ODD, _IMPOSSIBLE = 0, 1, 2
-_ENOUGH = 3  # Quotes, to speak for a chain.
+_ENOUGH = 3  # The fewest quotes from which a chain is judged.
 _SAMPLE = 20_000
 
 Remedy = tuple[str, Scale]
@@ -95,7 +96,8 @@ def _as_the_vendor_does(
         np.bincount(assets, _faults(each, level, rows)[0], count)
         for each in (quotes, _rescaled(quotes, level, habit))
     )
-    # If both make sense the habit wins; but on a coin worth a dollar or so, both always do.
+    # If the quotes make as much sense in the vendor's usual unit as without it, take that unit.
+    # But on a coin worth about a dollar the two always tie, so there it must do better.
     dear = np.bincount(assets, level.spot[rows] > 10, count) > 0
     where = ((after < before) | ((after == before) & dear))[quotes.underlying]
     if where.any():

@@ -1,9 +1,10 @@
 """A wide stencil for a rank-one diffusion, with no negative weight off the diagonal.
 
-Each node diffuses along the two lattice directions that bracket its own. That smears the solution
-across its level curves, where the equation has no diffusion. But s never stops rising across those
-curves, so a small drift along ∇s undoes the smear, and unlike a negative diffusion a drift can be
-carried by positive weights.
+The equation diffuses s only along its level curves, in a direction that seldom points at another
+node. So each node diffuses along two *arms* instead: the nearest directions on either side that do
+point at a node. That also smears s across the level curves. A negative diffusion would undo the
+smear, but needs negative weights. Since s always rises across those curves, a small drift along ∇s
+undoes it too, and a drift can be carried by positive weights. docs/monotone.md has the steps.
 """
 
 import math
@@ -44,8 +45,8 @@ def monotone(grid: Grid, flow: Flow, s: Array) -> dict[str, Term]:
     """One Metzler term per lattice direction, for a positive s. The edge rows are empty.
 
     The rows of their sum add up to ``flow.growth``, and on s it agrees with central differences.
-    The terms share the growth so that each alone is at rest on s if their sum is. Otherwise they
-    would be large and nearly cancel, which no splitting survives.
+    The growth is shared among the terms so that, where their sum leaves s unchanged, each alone
+    does too. Otherwise they would be large and nearly cancel, which no splitting survives.
     """
     slots = np.zeros((_REACH + 1, 2 * _REACH + 1), dtype=np.intp)
     slots[tuple(np.transpose(_LINES))] = range(len(_LINES))
@@ -82,7 +83,8 @@ def _whittaker(f: Array, rim: Array) -> Array:
 def _bracket(spread: Plane, wide: int, tall: int) -> tuple[Arm, Arm]:
     """The closest arms within a box that lie clockwise and anticlockwise of a rightward spread.
 
-    Stern–Brocot descent. The two span one cell, so their determinant is 1.
+    It starts from the two axes, and replaces one arm by the sum of both for as long as that fits
+    in the box (the Stern–Brocot tree). The two always span one cell, so their determinant is 1.
     """
     a, b = spread
     p, q, m, n = 1, 0, 0, 1
@@ -130,8 +132,9 @@ def _carry(drift: Plane, spread: Plane, first: Arm, second: Arm, even: Array, od
 
 @kernel
 def _fill(fields: Array, growth: float, s: Array, slots: Indices, out: Array) -> None:
-    # A node has four arms, the bracket and the axes, with the weights even ± odd/2.
-    # Their first and second differences of s, over s, are rise and bend.
+    # A node has four arms: the two that bracket its direction, and the two axes. The weights at
+    # the ends of an arm are even ± odd/2, so `even` is its diffusion and `odd` its drift.
+    # `rise` and `bend` are the first and second differences of s along each arm, divided by s.
     even, odd, rise, bend = np.empty(4), np.empty(4), np.empty(4), np.empty(4)
     sums = np.empty(4)
     rows, columns = s.shape
