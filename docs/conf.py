@@ -5,7 +5,8 @@ from pathlib import Path
 
 import opframe
 
-sys.path.insert(0, str(Path(__file__).parent / "_site"))
+HELPERS = Path(__file__).parent / "_site"
+sys.path.insert(0, str(HELPERS))
 
 project = "opframe"
 release = opframe.__version__
@@ -41,5 +42,5 @@ html_title = f"opframe {release}"
 html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
-html_search_scorer = "_site/ranking.js"
+html_search_scorer = str(HELPERS / "ranking.js")
 html_math_renderer = "mathml"
