@@ -4,11 +4,13 @@
 """
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import problems
 import schemes
 from opframe import (
     Axis,
@@ -17,6 +19,7 @@ from opframe import (
     Grid,
     Neumann,
     Operator,
+    Solution,
     Term,
     TimeStepper,
     mixed_difference,
@@ -93,3 +96,27 @@ def test_the_averaged_method_is_as_it_was(name):
 
 def test_an_operator_with_its_own_use_for_a_new_name_takes_a_corrected_stepper():
     assert results("tr-bdf2") == pytest.approx(results("frozen(tr-bdf2)"), abs=0.01)
+
+
+def test_a_solution_may_have_its_own_use_for_a_new_name():
+    class Mine(Solution):
+        work = property(lambda self: "mine")
+
+        def events(self):
+            return "mine too"
+
+    class Heat(problems.Heat):
+        solution_class = Mine
+
+    solution = solve(Heat(), nodes=(9, 9))
+    assert (solution.work, solution.events()) == ("mine", "mine too")
+    assert solution.summary()["steps"] == 50
+    assert solution.interpolate(0.3, 0.4, 0.4) > 0
+
+
+def test_a_system_can_be_pickled():
+    class Remote(schemes.Douglas):
+        def step(self, system, u, dt):
+            return super().step(pickle.loads(pickle.dumps(system)), u, dt)
+
+    assert results(Remote()) == results("douglas")

@@ -18,6 +18,11 @@ class Operator(ABC):
     """L(t, u): a matrix on a grid, which may depend on the time and on the solution.
 
     Write `assemble`; sums, multiples and the rest follow from it.
+
+    Parameters
+    ----------
+    grid
+        The grid that its terms live on.
     """
 
     linear: bool = False
@@ -86,7 +91,19 @@ class Operator(ABC):
 
 
 class ConstantOperator(Operator):
-    """An operator with fixed terms."""
+    """An operator with fixed terms.
+
+    Parameters
+    ----------
+    grid
+        The grid.
+    terms
+        Each a `Term` or a matrix, by name.
+    order
+        The declared order of accuracy in space.
+    is_metzler
+        True declares that no row away from the edges has a negative off-diagonal entry.
+    """
 
     linear = autonomous = True
 

@@ -13,6 +13,7 @@ from opframe.core.obstacle import ObstacleMethod
 from opframe.core.operator import Operator
 from opframe.core.splitting import Splitting
 from opframe.core.stepper import TimeStepper
+from opframe.docstrings import inherit_parameters
 from opframe.errors import require
 from opframe.lazy import Deferred
 from opframe.parameters import check_fields
@@ -23,45 +24,67 @@ from opframe.space.grid import Grid
 
 @dataclass(frozen=True)
 class Equation:
-    """u_t = L(t, u)·u + source + reaction + jumps, from u = ``initial`` at t = ``start``.
+    """u_t = L(t, u)·u + source + reaction + jumps, with its start and its edges.
 
-    ``initial`` is values, or a function of the coordinates. Edge data, ``source`` and ``obstacle``
-    are each values, a function of t, or a function of t and the coordinates.
+    Parameters
+    ----------
+    operator
+        L.
+    initial
+        u at the start: values, or a function of the coordinates.
+    edges
+        `Dirichlet`, `Neumann` and `Robin` conditions. On other edges the equation itself holds.
+    start
+        The time at which the march starts.
+    first_dt
+        If below dt, steps begin at this length and double: for a start that is nearly singular.
+    source
+        A term of u_t that does not depend on u: values, a function of t, or a function of t and the
+        coordinates.
+    obstacle
+        A floor under u, given as ``source`` is. It turns the equation into a complementarity
+        problem.
+    guard
+        A function of (t, u) that says what is wrong with u, or returns None. A message stops the
+        march.
+    growth_limit
+        The march stops when ‖u‖∞ is this many times what the maximum principle allows.
+    reset
+        A function that replaces u after each step, given the number of steps so far, the time and
+        u.
+    picard
+        How L is frozen over a step.
+
+        ``averaged`` iterates on the mean of L at both ends and is of second order. ``lagged`` takes
+        L at the start and is of first order. ``chained`` starts each iterate from the one before;
+        it is inconsistent, and is there to reproduce a published scheme. With either of the last
+        two, every stepper gets the frozen system, even one that asks for the equation itself.
+    clock
+        An increasing function of t, such as ``np.log``, in which fixed steps are evenly spaced.
+    reaction
+        A term f(t, u) of any form, which is added to u_t as a part of its own.
+    jumps
+        A non-local term g(t, u), which is added to u_t as an explicit part of its own.
+    events
+        For some times, a function f(t, u) that replaces u. Steps land on those within the march.
     """
 
     operator: Operator
     initial: Data
     edges: Edge | Sequence[Edge] = ()
-    """`Dirichlet`, `Neumann` and `Robin` conditions. On other edges the equation itself holds."""
     _: KW_ONLY
     start: float = 0.0
     first_dt: float | None = None
-    """If below dt, steps begin at this length and double: for a start that is nearly singular."""
     source: Data | None = None
     obstacle: Data | None = None
-    """A floor under u, which turns the equation into a complementarity problem."""
     guard: Callable[[float, Array], str | None] | None = None
-    """Says what is wrong with u at time t, if anything. That stops the march."""
     growth_limit: float = 5.0
-    """The march stops when ‖u‖∞ is this many times what the maximum principle allows."""
     reset: Callable[[int, float, Array], ArrayLike] | None = None
-    """Replaces u after each step, given the number of steps so far, the time and u."""
     picard: Literal["averaged", "lagged", "chained"] = "averaged"
-    """How L is frozen over a step.
-
-    ``averaged`` iterates on the mean of L at both ends and is of second order. ``lagged`` takes L
-    at the start and is of first order. ``chained`` starts each iterate from the one before; it is
-    inconsistent, and is there to reproduce a published scheme. With either of the last two,
-    every stepper gets the frozen system, even one that asks for the equation itself.
-    """
     clock: Callable[[Array], ArrayLike] | None = None
-    """An increasing function of t, such as ``np.log``, in which fixed steps are evenly spaced."""
     reaction: Callable[[float, Array], ArrayLike] | None = None
-    """A term f(t, u) of any form, which is added to u_t as a part of its own."""
     jumps: Callable[[float, Array], ArrayLike] | None = None
-    """A non-local term g(t, u), which is added to u_t as an explicit part of its own."""
     events: Mapping[float, Callable[[float, Array], ArrayLike]] | None = None
-    """For some times, a function f(t, u) that replaces u. Steps land on those within the march."""
 
     def __post_init__(self) -> None:
         check_fields(self, only=("operator", "start", "first_dt", "picard"))
@@ -83,24 +106,42 @@ class Equation:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How a problem is solved unless the caller says otherwise."""
+    """How a problem is solved unless the caller says otherwise.
+
+    Parameters
+    ----------
+    nodes
+        The number of nodes along each axis in space.
+    dt
+        The longest step. None means a hundredth of ``until``.
+    until
+        The time to march to.
+    stepper
+        A `TimeStepper`, or its name with any arguments.
+    splitting
+        A `Splitting`, or its name.
+    tolerance
+        The Picard iteration stops when an iterate moves by less than this times ‖u‖∞.
+    max_iterations
+        The most Picard iterates in one step.
+    rtol
+        The relative tolerance of error control. Without it and ``atol``, the steps are fixed.
+    atol
+        The absolute tolerance of error control. By default it is ``rtol`` times ‖u‖∞ / 1000.
+    obstacle
+        An `ObstacleMethod` or its name: how an equation's obstacle is enforced.
+    """
 
     nodes: tuple[int, ...] = (101,)
     dt: float | None = 0.01
-    """The longest step. None means a hundredth of ``until``."""
     until: float = 1.0
     stepper: str | TimeStepper = "crank-nicolson"
     splitting: str | Splitting = "direction"
     tolerance: float = 1e-6
-    """The Picard iteration stops when an iterate moves by less than this times ‖u‖∞."""
     max_iterations: int = 60
-    """The most Picard iterates in one step."""
     rtol: float | None = None
-    """The relative tolerance of error control. Without it and ``atol``, the steps are fixed."""
     atol: float | None = None
-    """The absolute tolerance of error control. By default it is ``rtol`` times ‖u‖∞ / 1000."""
     obstacle: str | ObstacleMethod = "ikonen-toivanen"
-    """How an equation's obstacle is enforced."""
 
 
 class Problem(ABC):
@@ -114,6 +155,10 @@ class Problem(ABC):
     reference_name: ClassVar[str] = "the exact solution"
     solution_class: ClassVar[Any] = Deferred("opframe", "Solution")
     """`Solution`, or a subclass that adds queries and stored arrays in the problem's own terms."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        inherit_parameters(cls)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -132,5 +177,8 @@ class Problem(ABC):
         """The equation on a grid of shape ``nodes``, for a march that ends at ``until``."""
 
     def reference(self, grid: Grid, t: float) -> ArrayLike | None:
-        """What errors are measured against, if anything. Nodes that are NaN do not count."""
+        """What errors are measured against on ``grid`` at the time t, if anything.
+
+        Nodes that are NaN do not count.
+        """
         return None

@@ -19,4 +19,7 @@ class Splitting(ABC):
 
     @abstractmethod
     def split(self, terms: Mapping[str, Term]) -> Parts:
-        """The parts, in the order that steppers take them. A part may be a dict of parts."""
+        """The parts that ``terms`` form, in the order that steppers take them.
+
+        A part may be a dict of parts.
+        """

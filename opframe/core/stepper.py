@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from numbers import Integral
 from types import MappingProxyType
+from typing import Any
 
 from opframe.arrays import Vector
 from opframe.core.system import System
+from opframe.docstrings import inherit_parameters
 
 
 class TimeStepper(ABC):
@@ -28,6 +30,10 @@ class TimeStepper(ABC):
     and ``real-interval`` is one of dt·|λ|; ``math.inf`` claims every step. A subclass that writes
     its own `step` inherits none of them.
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        inherit_parameters(cls)
 
     @property
     def order(self) -> float | None:

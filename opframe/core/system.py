@@ -114,6 +114,10 @@ class System:
     def __repr__(self) -> str:
         return f"<System on {self.term.grid.shape} with parts {list(self._parts) or 'none'}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What would make the parts later is a local function, which cannot be pickled.
+        return {**vars(self), "_parts": self._parts, "_division": None, "stepper": None}
+
     @property
     def matrix(self) -> Matrix:
         """A, as a ``scipy.sparse.csr_array``. It is built on first use, which the verbs avoid."""
@@ -207,7 +211,16 @@ class System:
     def phi(self, k: int, h: complex, v: Vector, *, atol: float | None = None) -> Vector:
         """φ_k(h·A)·v, where φ₀(z) = exp(z) and φ_{k+1}(z) = (φ_k(z) − 1/k!)/z. It ignores b.
 
-        ``atol`` is the error to allow, in the 2-norm. By default it is 1e-12 of that of v.
+        Parameters
+        ----------
+        k
+            A whole number ≥ 0.
+        h
+            The step.
+        v
+            The vector.
+        atol
+            The error to allow, in the 2-norm. By default it is 1e-12 of that of v.
         """
         require(isinstance(k, Integral) and k >= 0, f"k must be a whole number ≥ 0, not {k!r}")
         return phi_product(self.term, int(k), h, checked(self.term.grid, v), atol)

@@ -35,6 +35,7 @@ from opframe.space.metzler import Policy
 
 # Under error control, the shares of the tolerance that are left to the two iterations.
 _PICARD_SHARE, _NEWTON_SHARE = 0.5, 0.03
+_DATA_SAMPLES = 33
 _NEWTON_TOLERANCE = 1e-12  # With fixed steps: tight enough to measure a high order.
 
 
@@ -101,6 +102,21 @@ class Advancer:
         snapshot, extent = Snapshot(self.model, given.time, u), Extent.of(u)
         _ = given.source, snapshot.assembly.terms, snapshot.values  # Bad input shows at once.
         return State(Start(0, 0, u, (), given, snapshot), extent, Envelope(extent.max_norm))
+
+    def driven_size(self, state: State) -> float:
+        """About the least size that the data drive the solution to, however small it starts."""
+        start, until = state.time, self._settings.until
+        decay = 1 / (until - start) + state.start.snapshot.assembly.matrices.raw.row_norms()
+        size = 0.0
+        for t in np.linspace(start, until, _DATA_SAMPLES).tolist()[1:]:
+            given = Given(self._forcing, t)
+            sizes = [
+                given.edges,
+                given.lift,
+                None if given.source is None else given.source / decay,
+            ]
+            size = max(size, *(np.abs(x).max(initial=0) for x in sizes if x is not None))
+        return float(size)
 
     def _initial(self) -> Vector:
         return flat(self._equation.operator.grid, cast(ArrayLike, self._equation.initial)).copy()
@@ -215,11 +231,14 @@ class Advancer:
         return interval.end.impose(state.start.u.copy())
 
     def _envelope(self, state: State, interval: Interval, last: _Iterate) -> Envelope:
-        envelope = state.envelope.grown(interval, [last.system])
-        if not last.averaged and self._guards.exceeds(envelope, last.u, last.extent, nearly=True):
+        if last.averaged:
+            return state.envelope.grown(interval, [last.system])
+        envelope = state.envelope.grown(interval, [last.system], [state.start.u])
+        if self._guards.exceeds(envelope, last.u, last.extent, nearly=True):
             # The equation at the start does not explain this growth, so look at the whole step.
             later = [interval.frozen(t, last.u, Load()) for t in interval.times_seen()]
-            envelope = state.envelope.grown(interval, [last.system, *later])
+            states = [state.start.u, *[last.u] * len(later)]
+            envelope = state.envelope.grown(interval, [last.system, *later], states)
         return envelope
 
     def _settled(self, increment: float, move: Vector, u: Vector) -> bool:

@@ -22,13 +22,21 @@ class Envelope(NamedTuple):
     masses: tuple[float, ...] = ()
     """The bounds on the plain 1-norm and on that weighted by volume, where ``peak`` is too wide."""
 
-    def grown(self, interval: Interval, systems: Sequence[System]) -> "Envelope":
-        """The bounds after a step, during which the equation grows no faster than ``systems``."""
+    def grown(
+        self, interval: Interval, systems: Sequence[System], states: Sequence[Vector] = ()
+    ) -> "Envelope":
+        """The bounds after a step, during which the equation grows no faster than ``systems``.
+
+        ``states`` are those at which the systems were frozen, if each was at a single one.
+        """
         dt, level, push = interval.dt, interval.level(), _push(interval, systems)
+        rise = 0.0 if push is None else float(push.max())
+        if states and interval.model.functions and interval.mean_lift is None:
+            rise = min(rise, dt * _outward(interval, systems, states))
         reports = [system.term.metzler() for system in systems]
         rate = max(0.0, *(report.largest_row_sum for report in reports))
         peak = max(self.peak, level)
-        grown = (peak + (0 if push is None else float(push.max()))) * _exp(rate * dt)
+        grown = (peak + rise) * _exp(rate * dt)
         # Other operators do without the masses, which take time, unless their row sums are useless.
         if rate * dt < 1e-9 or not (all(reports) or rate * dt > 1):
             return Envelope(grown)
@@ -65,6 +73,20 @@ def _push(interval: Interval, systems: Sequence[System]) -> Vector | None:
     largest = np.abs([system.source for system in systems]).max(axis=0)
     push: Vector = interval.dt * largest * model.boundary.free
     return push if lift is None else push + np.abs(lift).max()
+
+
+def _outward(interval: Interval, systems: Sequence[System], states: Sequence[Vector]) -> float:
+    """How fast the sources raise ‖u‖∞, when some of them are functions of u.
+
+    Those grow with u, and so would excuse any growth. Only their push on the largest node counts.
+    """
+    rates = [0.0]
+    for system, u in zip(systems, states, strict=True):
+        node = np.abs(u * interval.model.boundary.free).argmax()
+        source = system.source * interval.model.boundary.free
+        rates.append(source[node] * np.sign(u[node]) if u[node] else np.abs(source).max())
+    given = [each.source for each in (interval.start.given, interval.end)]
+    return float(max(rates) + max(0 if each is None else np.abs(each).max() for each in given))
 
 
 def _measures(grid: Grid) -> tuple[Vector, Vector]:

@@ -70,6 +70,8 @@ class March:
         with self._working:
             self.state = advancer.first_state()
             self._meet_event()
+            if self._tolerance and not self.state.extent.max_norm:
+                self._tolerance.observe(advancer.driven_size(self.state), 0)
 
     def steps(self) -> Iterator[Step]:
         pace, model = self.pace, self._advancer.model
@@ -130,7 +132,9 @@ class March:
         order = self._advancer.order(taken)
         estimated = order if taken.error is None else embedded_order_of(self._stepper) or order
         self.pace.order = estimated + 1
-        self._tolerance.observe(self.state.extent.max_norm, (estimated + 1) / order - 1)
+        # A step that is rejected still shows how large a solution that starts at 0 will get.
+        size = self.state.extent.max_norm or taken.state.extent.max_norm
+        self._tolerance.observe(size, (estimated + 1) / order - 1)
         larger = np.maximum(np.abs(self.state.start.u), np.abs(taken.state.start.u))
         return self._tolerance(error * self._advancer.model.boundary.free, larger)
 

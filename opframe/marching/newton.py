@@ -78,14 +78,14 @@ class _Stage:
             trial = x + damping * move
             trial_residual = self._residual(trial)
             trial_move = self._move(trial, trial_residual)
-            ratio = float(np.linalg.norm(trial_move) / np.linalg.norm(move))
+            trial_size = measure(trial_move, x + move) / self._share
+            ratio = trial_size / size
             # On the way past a pole the moves rightly grow.
             if ratio < 1 - damping / 4 or (self._share < 1 and np.isfinite(ratio)):
                 x, residual, move = trial, trial_residual, trial_move
-                if (
-                    self._share == damping == 1
-                    and measure(move, x) * min(ratio * 2, 1) <= 1 - ratio
-                ):
+                # The first ratio flatters an old Jacobian: the stiff error, which a scheme's next
+                # evaluation of F magnifies, shows only in later ones. So go by the last move.
+                if self._share == damping == 1 and trial_size <= 1 - ratio:
                     return x + move
                 self._refine |= fresh and damping == self._share == 1 and ratio > 0.5
                 fresh, damping = False, min(1, 4 * damping)

@@ -23,30 +23,44 @@ from opframe.space.metzler import MetzlerReport
 
 @dataclass(frozen=True, repr=False)
 class Step:
-    """One finished step, as callbacks see it."""
+    """One finished step, as callbacks see it.
+
+    Attributes
+    ----------
+    number
+        Counted from 1, up to ``total``.
+    total
+        The number of steps in the march. Under error control it is an estimate until the last.
+    time
+        Where the step ends.
+    dt
+        Its length.
+    values
+        The solution at ``time``, grid-shaped and read-only.
+    increments
+        How far each Picard iterate moved, over ‖u‖∞. Empty when there was no iteration.
+    converged
+        Whether the Picard iteration met its tolerance.
+    system
+        The averaged system of the last iterate. If the stepper used none, the equation frozen at
+        the start of the step.
+    work
+        What the march has done so far: its ``rejected_steps``, ``evaluations`` of F or of a part,
+        ``assemblies`` of the operator, and LU ``factorisations``.
+    before_event
+        If the step ends at an event, the solution before it. ``values`` is the one after.
+    """
 
     number: int
-    """Counted from 1, up to ``total``."""
     total: int
-    """The number of steps in the march. Under error control it is an estimate until the last."""
     time: float
-    """Where the step ends."""
     dt: float
-    """Its length."""
     values: Array
-    """The solution at ``time``, grid-shaped and read-only."""
     increments: tuple[float, ...]
-    """How far each Picard iterate moved, over ‖u‖∞. Empty when there was no iteration."""
     converged: bool
-    """Whether the Picard iteration met its tolerance."""
     system: System
-    """The averaged system of the last iterate. If the stepper used none, the equation frozen at
-    the start of the step."""
     work: Mapping[str, int] = field(default_factory=dict)
-    """What the march has done so far: its ``rejected_steps``, ``evaluations`` of F or of a part,
-    ``assemblies`` of the operator, and LU ``factorisations``."""
     before_event: Array | None = None
-    """If the step ends at an event, the solution before it. ``values`` is the one after."""
 
     def __repr__(self) -> str:
         return f"<Step {self.number} of {self.total}, to t = {self.time:g}>"
@@ -155,4 +169,10 @@ class Keeper:
         if self._wanted and self._wanted[-1] <= reached:
             self.values[len(self.times)] = u.reshape(self.values.shape[1:])
             self.times.append(t)
-            self._wanted = [each for each in self._wanted if each > reached]
+            while self._wanted and self._wanted[-1] <= reached:
+                self._wanted.pop()
+
+    def kept(self) -> Array:
+        """The values at ``times``."""
+        count = len(self.times)
+        return self.values if count == len(self.values) else self.values[:count].copy()

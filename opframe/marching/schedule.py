@@ -2,18 +2,20 @@
 
 import math
 from bisect import bisect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import pairwise
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
-from opframe.errors import require
+from opframe.errors import InputError, require
 
 MOST_STEPS = 10_000_000
 
+T = TypeVar("T")
 Clock = Callable[[Array], ArrayLike]
 
 
@@ -34,6 +36,16 @@ def stops(
         if min(t - found[place - 1], found[place] - t) > 1e-12 * (until - start):
             found.insert(place, t)
     return found
+
+
+def snapped(events: Mapping[float, T], start: float, until: float) -> dict[float, T]:
+    """The events, with any that misses the start or the end by rounding moved onto it."""
+    moved = dict(events)
+    for end in start, until:
+        near = [t for t in moved if abs(t - end) <= 1e-12 * abs(until - start)]
+        if near and end not in moved:
+            moved[end] = moved.pop(near[0])
+    return moved
 
 
 def schedule(
@@ -68,7 +80,10 @@ def _on_a_clock(landings: list[float], dt: float, clock: Clock) -> list[tuple[fl
     start, until = landings[0], landings[-1]
     longest = min(dt, until - start)
     probes = np.linspace(start, until - longest, 257)
-    ticks = read(probes + longest) - read(probes)
+    try:
+        ticks = read(probes + longest) - read(probes)
+    except TypeError as error:
+        raise InputError("clock must be a function of an array of times, such as np.log") from error
     require(
         np.isfinite(ticks).all() and ticks.min() > 0,
         f"the clock must be finite and increasing from {start:g} to {until:g}",

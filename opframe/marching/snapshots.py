@@ -91,7 +91,12 @@ class Snapshot:
         """How the reaction at each node changes with the unknowns of that node."""
         grid = self._model.grid
         reach = (max(len(grid.species) - 1, 0),) + (0,) * (grid.ndim - 1)
-        return differences(grid, self._function("reaction"), self.u, self.values["reaction"], reach)
+        # All nodes of a species move alike. If the reaction is not local after all, that gives the
+        # row sums of its Jacobian, where uneven moves would give nonsense.
+        largest = np.abs(self.u).reshape(reach[0] + 1, -1).max(axis=1)
+        sizes = np.repeat(largest, grid.size // largest.size)
+        reaction = self._function("reaction")
+        return differences(grid, reaction, self.u, self.values["reaction"], reach, sizes)
 
     def _function(self, name: str) -> Callable[[Vector], Vector]:
         grid = self._model.grid

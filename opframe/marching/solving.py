@@ -20,7 +20,7 @@ from opframe.marching.advancing import Advancer
 from opframe.marching.loop import March
 from opframe.marching.pacing import Controller, Pace, Schedule, Tolerance
 from opframe.marching.recording import Keeper, Step
-from opframe.marching.schedule import check_span, schedule, stops
+from opframe.marching.schedule import check_span, schedule, snapped, stops
 from opframe.memory import keep_freed_memory, require_memory
 from opframe.parameters import values_of
 from opframe.registry import create, describe, name_of
@@ -30,6 +30,7 @@ from opframe.space.metzler import Policy, worst_of
 
 _BYTES_PER_NODE = 900  # The measured peak of a nonlinear solve, with its saved levels.
 _SAVED_STEPS = 16
+_MOST_SAVED, _SAVED_BYTES = 1000, 2**24
 _SCHEMES: dict[str, type] = {
     "stepper": TimeStepper,
     "splitting": Splitting,
@@ -77,7 +78,9 @@ def solve(
     parameters
         For a problem that is given by name.
     times
-        When the solution is kept, besides the end. By default up to 17 times, closest at first.
+        When the solution is kept, besides the end. By default that is 17 times, closest at first,
+        and more after events and under error control. `Solution.interpolate` has only these, so
+        name more if the solution changes quickly.
     metzler
         Whether a negative off-diagonal entry is only recorded, warns or raises.
     callbacks
@@ -118,14 +121,14 @@ def solve(
     return kind(
         grid=grid,
         times=np.array(keeper.times),
-        values=keeper.values[: len(keeper.times)],
+        values=keeper.kept(),
         history=np.array(history, dtype=HISTORY),
         metzler=worst_of(reports),
         settings=record,
         seconds=time.perf_counter() - began,
         problem=source,
-        work=work,
-        events=tuple(events),
+        _work=work,
+        _events=tuple(events),
         _recipe=Recipe(source or equation, settings, equation.operator.order),
     )
 
@@ -139,7 +142,10 @@ def _kept_times(
     # Solutions change fastest at first and after an event, often like √t, so keep evenly in that.
     shares = np.linspace(0, 1, max(4, round(_SAVED_STEPS / (len(ends) - 1) ** 0.5)) + 1) ** 2
     if not isinstance(marching.pace, Schedule):
-        return [t for a, b in pairwise(ends) for t in a + shares * (b - a)]
+        # Controlled steps are few and long, so keep most of them, as far as that is cheap.
+        room = min(_MOST_SAVED, _SAVED_BYTES // marching.state.start.u.nbytes)
+        graded = [t for a, b in pairwise(ends) for t in a + shares * (b - a)]
+        return [*graded, *np.linspace(equation.start, until, room)]
     clock = np.array([equation.start, *(t for t, _ in marching.pace.levels)])
     numbers = [a + np.round((b - a) * shares) for a, b in pairwise(clock.searchsorted(ends))]
     return list(clock[np.ravel(numbers).astype(int)])
@@ -153,7 +159,13 @@ def march(
     metzler: Policy = "record",
     **options: Unpack[Options],
 ) -> Iterator[Step]:
-    """Yield each `Step` as it is taken, and keep nothing. The arguments are those of `solve`."""
+    """Yield each `Step` as it is taken, and keep nothing.
+
+    Parameters
+    ----------
+    problem, parameters, times, metzler, **options
+        As for `solve`. Steps land on ``times``.
+    """
     return _plan(problem, parameters, _listed(times), metzler, options).march.steps()
 
 
@@ -225,6 +237,11 @@ def _plan(
         settings = settings_for(problem, options)
         equation = problem.discretise(settings.nodes, settings.until)
         require(isinstance(equation, Equation), "discretise must return an Equation")
+    start, until = equation.start, settings.until
+    if _controlled(settings) and options.get("dt") is None and settings.dt == abs(until):
+        settings = replace(settings, dt=abs(until - start) or settings.dt)
+    if equation.events:
+        equation = replace(equation, events=snapped(equation.events, start, until))
     assert settings.dt is not None
     landings = stops(
         equation.start, settings.until, settings.dt, times or (), equation.events or ()

@@ -117,6 +117,9 @@ class Averaged(View):
     def _layout(self) -> System:
         return self._dynamics.average
 
+    def __reduce__(self) -> Any:
+        return object.__new__, (System,), self.averaged().__getstate__()
+
 
 class Instant(View):
     """The equation at one time, which may be nonlinear."""

@@ -2,16 +2,20 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 import opframe
+from opframe.arrays import Array
 from opframe.core.problem import Equation, Problem, Settings
 from opframe.core.stepper import TimeStepper
 from opframe.errors import DivergenceError, InputError, SchemeWarning, require
 from opframe.registry import create
+
+_FEWER = 0.7  # The largest share of the steps at which a solve still counts as twice as coarse.
 
 
 class Recipe(NamedTuple):
@@ -34,11 +38,16 @@ class Recipe(NamedTuple):
         equation = problem.discretise(tuple(settings.nodes), settings.until)
         return cls(problem, settings, equation.operator.order)
 
-    def companion(self, times: ArrayLike | None) -> tuple[Any, float]:
+    def companion(self, times: ArrayLike | None, steps: Array) -> tuple[Any, float]:
         """A solution at another resolution, and the error's share of the difference from it.
 
-        It has half the nodes and steps, unless that cannot be solved, and then twice as many.
+        ``steps`` are the lengths of the steps that were taken. The other solve has half the nodes
+        and steps. If that fails, or the landings leave it as many steps, it has twice as many.
         """
+        fixed = not (self.settings.rtol or self.settings.atol)
+        if fixed and (self.settings.dt or 0) > 1.5 * steps.max():  # Then dt did not set the steps.
+            taken = replace(self.settings, dt=float(steps.max()) * (1 + 1e-9))
+            return self._replace(settings=taken).companion(times, steps)
         stepper = create(TimeStepper, self.settings.stepper)  # type: ignore[type-abstract]
         gain = 2 ** min(2, self.order_in_space or 2, stepper.order or 1)
         if isinstance(self.subject, Equation):
@@ -49,10 +58,11 @@ class Recipe(NamedTuple):
                 stacklevel=1,
             )
             return self._solved(2, gain, times), gain / (gain - 1)
-        try:
-            return self._solved(1 / 2, 1 / gain, times), 1 / (gain - 1)
-        except (DivergenceError, InputError):
-            return self._solved(2, gain, times), gain / (gain - 1)
+        with suppress(DivergenceError, InputError):
+            coarse = self._solved(1 / 2, 1 / gain, times)
+            if not fixed or len(coarse.history) - 1 <= _FEWER * steps.size:
+                return coarse, 1 / (gain - 1)
+        return self._solved(2, gain, times), gain / (gain - 1)
 
     def _solved(self, density: float, gain: float, times: ArrayLike | None) -> Any:
         old = self.settings

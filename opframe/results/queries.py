@@ -64,7 +64,9 @@ def query(grid: Grid, known: Sequence[Piece], at: Sequence[ArrayLike], outside: 
         inside &= _within(name, point[k], nodes[0], nodes[-1], outside)
         knots.append(nodes)
     result = np.full(inside.shape, np.nan)
-    owner = np.searchsorted([piece.times[0] for piece in known[1:]], t, side="right")
+    dates = np.array([piece.times[0] for piece in known[1:]])
+    # 0.3 must count as the time of an event at 3·0.1.
+    owner = np.searchsorted(dates - 4 * np.spacing(np.abs(dates)), t, side="right")
     for number in np.unique(owner[inside]):
         (times, values, sparse), own = known[number], inside & (owner == number)
         if (

@@ -45,29 +45,39 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution:
-    """Values on a grid at the saved times, and how the march went."""
+    """Values on a grid at the saved times, and how the march went.
+
+    Attributes
+    ----------
+    grid
+        The grid.
+    times
+        The saved times, in increasing order.
+    values
+        Of shape (saved times, *grid.shape); the time marched to comes last.
+    history
+        A row for the start and one per step: time, iterations, increment, converged, minimum,
+        max_norm, metzler.
+    metzler
+        The worst over all steps.
+    settings
+        The problem's name and parameters, and the `Settings` that were used.
+    seconds
+        How long the solve took.
+    problem
+        What was solved, unless that was a bare `Equation`.
+    """
 
     grid: Grid
-    """The grid."""
     times: Array
-    """The saved times, in increasing order."""
     values: Array
-    """Of shape (saved times, *grid.shape); the time marched to comes last."""
     history: NDArray[np.void]
-    """A row for the start and one per step: time, iterations, increment, converged, minimum,
-    max_norm, metzler."""
     metzler: MetzlerReport
-    """The worst over all steps."""
     settings: Mapping[str, Any]
-    """The problem's name and parameters, and the `Settings` that were used."""
     seconds: float
-    """How long the solve took."""
     problem: Problem | None = None
-    """What was solved, unless that was a bare `Equation`."""
-    work: Mapping[str, int] = field(default_factory=dict)
-    """What the march did besides its accepted steps; see `Step.work`."""
-    events: tuple[Event, ...] = ()
-    """The ``time`` of each event in the march, and the solution ``before`` and ``after`` it."""
+    _work: Mapping[str, int] = field(default_factory=dict)
+    _events: tuple[Event, ...] = ()
     _recipe: Recipe | None = None
     _stored: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
@@ -81,6 +91,16 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return table(repr(self)[1:-1], self._facts())
+
+    @property
+    def work(self) -> Mapping[str, int]:
+        """What the march did besides its accepted steps; see `Step`."""
+        return self._work
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """The ``time`` of each event in the march, and the solution ``before`` and ``after`` it."""
+        return self._events
 
     def interpolate(
         self, t: ArrayLike, *coordinates: ArrayLike, outside: Outside = "raise"
@@ -107,7 +127,7 @@ class Solution:
         if name not in self.grid.species:
             raise unknown("species", name, self.grid.species)
         k, grid = self.grid.species.index(name), Grid(*self.grid.axes[1:] or [[0.0]])
-        events = [Event(t, before[k], after[k]) for t, before, after in self.events]
+        events = [Event(t, before[k], after[k]) for t, before, after in self._events]
         return Solution(
             grid=grid,
             times=self.times,
@@ -116,8 +136,8 @@ class Solution:
             metzler=self.metzler,
             settings=self.settings,
             seconds=self.seconds,
-            work=self.work,
-            events=tuple(events),
+            _work=self._work,
+            _events=tuple(events),
         )
 
     def estimate(self, query: Callable[[Self], ArrayLike] | None = None) -> Array:
@@ -152,7 +172,7 @@ class Solution:
             **self.settings,
             **error_norms(self.values[-1], self._reference(-1)),
             "steps": len(steps),
-            **self.work,
+            **self._work,
             "mean_iterations": float(steps["iterations"].mean()),
             "most_iterations": int(steps["iterations"].max()),
             "unconverged_steps": int(np.count_nonzero(~steps["converged"])),
@@ -171,7 +191,7 @@ class Solution:
         return {}
 
     def save(self, path: PathLike) -> None:
-        """Write a ``.npz`` file that `load` reads back."""
+        """Write a ``.npz`` file at ``path``, which `load` reads back."""
         from opframe.results.storage import save
 
         save(self, path)
@@ -203,7 +223,7 @@ class Solution:
             f"at most {summary['most_iterations']}"
             + (f"; {capped} steps stopped at the cap" if capped else "")
         )
-        if self.work:
+        if self._work:
             facts["Work"] = (
                 f"{summary['steps']} steps accepted and {summary['rejected_steps']} rejected, "
                 f"{summary['evaluations']} evaluations, {summary['factorisations']} factorisations"
@@ -233,11 +253,11 @@ class Solution:
     @cached_property
     def _companion(self) -> tuple[Self, float]:
         recipe = self._recipe or Recipe.stored(self.problem, self.settings)
-        return recipe.companion(self.settings.get("times"))
+        return recipe.companion(self.settings.get("times"), np.diff(self.history["time"]))
 
     @cached_property
     def _pieces(self) -> list[Piece]:
-        return pieces(self.times, self.values, self.events, self.history["time"])
+        return pieces(self.times, self.values, self._events, self.history["time"])
 
 
 def error_norms(values: Array, truth: Array | None) -> dict[str, float | None]:

@@ -31,10 +31,10 @@ def save(solution: Solution, path: PathLike) -> None:
             for axis in solution.grid.axes
         ],
         "species": solution.grid.species,
-        "events": [event.time for event in solution.events],
+        "events": [event.time for event in solution._events],
         "metzler": vars(solution.metzler),
         "seconds": solution.seconds,
-        "work": solution.work,
+        "work": solution._work,
     }
     arrays: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -44,8 +44,8 @@ def save(solution: Solution, path: PathLike) -> None:
         "history": solution.history,
         **{f"axis_{k}": axis.nodes for k, axis in enumerate(solution.grid.axes)},
     }
-    if solution.events:
-        arrays["event_sides"] = np.array([event[1:] for event in solution.events])
+    if solution._events:
+        arrays["event_sides"] = np.array([event[1:] for event in solution._events])
     for name, array in solution.arrays().items():
         require(name not in arrays, f"the array name {name!r} is taken by the solution format")
         arrays[name] = np.asarray(array)
@@ -57,8 +57,14 @@ def save(solution: Solution, path: PathLike) -> None:
 def load(path: PathLike, *, problem: Problem | None = None) -> Solution:
     """Read a solution that `Solution.save` wrote.
 
-    A registered problem is rebuilt from its stored parameters. Loading runs no code that the file
-    names, so pass any other ``problem`` yourself to get its queries and errors back.
+    Parameters
+    ----------
+    path
+        The ``.npz`` file.
+    problem
+        The problem that was solved. A registered one is rebuilt from its stored parameters. Loading
+        runs no code that the file names, so pass any other yourself to get its queries and errors
+        back.
     """
     with stored_arrays(path, FORMAT_VERSION) as arrays:
         del arrays["format_version"]
@@ -101,8 +107,8 @@ def _rebuild(arrays: dict[str, Any], problem: Problem | None) -> Solution:
         settings=settings,
         seconds=metadata["seconds"],
         problem=problem,
-        work=dict(metadata.get("work", {})),
-        events=tuple(Event(float(t), *pair) for t, pair in zip(dates or (), sides, strict=True)),
+        _work=dict(metadata.get("work", {})),
+        _events=tuple(Event(float(t), *pair) for t, pair in zip(dates or (), sides, strict=True)),
         _stored=arrays,
     )
 

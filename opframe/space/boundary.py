@@ -9,7 +9,7 @@ from opframe.errors import require, unknown
 from opframe.space.edges import Dirichlet, Edge, Neumann, Robin
 from opframe.space.faces import Closure, Face, Patch, Wall
 from opframe.space.grid import Grid, check_axis
-from opframe.space.term import Term
+from opframe.space.term import Term, axes_in_flux_form
 
 Terms = Mapping[str, Term]
 
@@ -34,9 +34,7 @@ class Boundary:
         sloped = dict.fromkeys(
             (k, face) for (face, _), k in owners.items() if not isinstance(edges[k], Dirichlet)
         )
-        in_flux_form = (
-            {axis for term in sample().values() for axis in term._walls} if sloped else ()
-        )
+        in_flux_form = axes_in_flux_form(sample().values()) if sloped else set()
         self._closures, self._walls = list[Closure](), list[Wall]()
         for k, face in sloped:
             patch = Patch(grid, edges[k], governed[k][face] & ~fixed)

@@ -21,9 +21,14 @@ _STEP = 2.0**-26  # The root of the rounding error, which balances it against th
 _MOST_COLOURS = 400
 
 
-def differences(grid: Grid, function: Function, u: Vector, base: Vector, reach: Offset) -> Term:
-    """∂f/∂u, if row i of f depends only on nodes within ``reach`` of i. ``base`` is f(u)."""
-    steps = _steps(u).reshape(grid.shape)
+def differences(
+    grid: Grid, function: Function, u: Vector, base: Vector, reach: Offset, sizes: Vector
+) -> Term:
+    """∂f/∂u, if row i of f depends only on nodes within ``reach`` of i.
+
+    ``base`` is f(u), and each node is moved in proportion to its entry of ``sizes``.
+    """
+    steps = _steps(sizes).reshape(grid.shape)
     colours = np.ix_(*(_colours(grid, axis, far) for axis, far in enumerate(reach)))
     palette = [int(each.max()) + 1 for each in colours]
     colour = np.ravel_multi_index(colours, palette)
@@ -74,7 +79,7 @@ class ReachFinder:
         allowed = 1e-3 * np.linalg.norm(change) + 1e-14 * np.linalg.norm(noise)
         bend = None
         while self._reaches:
-            term = differences(self._grid, function, u, base, self._reaches[0])
+            term = differences(self._grid, function, u, base, self._reaches[0], u)
             if (miss := np.linalg.norm(term @ move - change)) > allowed and bend is None:
                 # Where the slope vanishes, what the differences see is mostly curvature.
                 bend = np.linalg.norm(change - 2 * function(u + move / 2))

@@ -28,7 +28,7 @@ def in_time(
         return data
     check_call(data, 1 + len(where), f"{what} must take t and {len(where)} coordinates; {tools}")
     states = {"u", "U", "state", "solution", *grid.species, *["y"] * (len(where) == 1)}
-    names = list(inspect.signature(data).parameters)[1:]
+    names = argument_names(data)[1:]
     for name, axis in zip(names, grid.axes[grid._space.start :], strict=False):
         if name in states and axis.name.partition(" ")[0] != name:
             warnings.warn(
@@ -38,6 +38,13 @@ def in_time(
                 stacklevel=1,
             )
     return lambda t: data(t, *where)
+
+
+def argument_names(function: Callable[..., object]) -> list[str]:
+    try:
+        return list(inspect.signature(function).parameters)
+    except ValueError:  # A built-in with no signature.
+        return []
 
 
 def check_call(function: Callable[..., object], count: int, message: str) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Mask, Vector
 from opframe.errors import InputError, require
-from opframe.space.data import check_call, in_time
+from opframe.space.data import argument_names, check_call, in_time
 from opframe.space.edges import Edge, Robin
 from opframe.space.grid import Grid, by_species, flat
 from opframe.space.offsets import Offset
@@ -31,6 +31,10 @@ class Patch:
         given = edge.coefficient if isinstance(edge, Robin) else 0.0
         if callable(given):
             check_call(given, len(point), f"Robin's coefficient must take {len(point)} coordinates")
+            require(
+                not {"t", "time"} & set(argument_names(given)[: len(point)]),
+                "Robin's coefficient is constant in time, and takes only the coordinates",
+            )
             given = given(*point)
         self.coefficient = self._checked(given, "Robin's coefficients")
 

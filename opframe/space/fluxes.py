@@ -15,7 +15,8 @@ def flux_difference(grid: Grid, axis: int, diffusivity: ArrayLike, velocity: Arr
     What leaves one cell enters the next, so the mass ``(grid.volumes * u).sum()`` is kept to
     rounding. The term is Metzler at any Péclet number, and of second order once the grid resolves
     the diffusion. Nothing passes through an edge that has no condition. A `Neumann` or `Robin`
-    condition sets the flux through its edge, so the mass changes by just that.
+    condition sets the flux through its edge, so the mass changes by just that, as long as every
+    term along the axis is in flux form.
 
     Parameters
     ----------

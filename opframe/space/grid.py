@@ -117,7 +117,21 @@ class Axis:
         name: str = "",
         scale: Scale = "linear",
     ) -> Self:
-        """``count`` nodes from ``low`` to ``high``, evenly spaced in ``forward(x)``."""
+        """Nodes evenly spaced in ``forward(x)``.
+
+        Parameters
+        ----------
+        low, high
+            The first and the last node.
+        count
+            The number of nodes.
+        forward, inverse
+            An increasing function of an array, and its inverse.
+        name
+            The coordinate's name, for plots and messages.
+        scale
+            How plots draw the axis.
+        """
         require(
             isinstance(count, Integral) and count >= 2,
             f"an axis needs a whole number of nodes, 2 or more, not {count!r}",
@@ -138,12 +152,32 @@ class Axis:
 
     @classmethod
     def uniform(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
-        """Evenly spaced nodes."""
+        """Evenly spaced nodes.
+
+        Parameters
+        ----------
+        low, high
+            The first and the last node.
+        count
+            The number of nodes.
+        name
+            The coordinate's name, for plots and messages.
+        """
         return cls.mapped(low, high, count, np.asarray, np.asarray, name=name)
 
     @classmethod
     def periodic(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
-        """``count`` evenly spaced nodes on a circle. ``high`` is ``low`` again, and is no node."""
+        """Evenly spaced nodes on a circle.
+
+        Parameters
+        ----------
+        low, high
+            The first node, and where it comes again. ``high`` is itself no node.
+        count
+            The number of nodes.
+        name
+            The coordinate's name, for plots and messages.
+        """
         require(
             isinstance(count, Integral) and count >= 2,
             f"an axis needs a whole number of nodes, 2 or more, not {count!r}",
@@ -163,12 +197,32 @@ class Axis:
 
     @classmethod
     def log(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
-        """Nodes evenly spaced in ln x."""
+        """Nodes evenly spaced in ln x.
+
+        Parameters
+        ----------
+        low, high
+            The first and the last node.
+        count
+            The number of nodes.
+        name
+            The coordinate's name, for plots and messages.
+        """
         return cls.mapped(low, high, count, np.log, np.exp, name=name, scale="log")
 
     @classmethod
     def logit(cls, low: float, high: float, count: int, *, name: str = "") -> Self:
-        """Nodes evenly spaced in ln(x / (1 − x)), and so dense near both 0 and 1."""
+        """Nodes evenly spaced in ln(x / (1 − x)), and so dense near both 0 and 1.
+
+        Parameters
+        ----------
+        low, high
+            The first and the last node.
+        count
+            The number of nodes.
+        name
+            The coordinate's name, for plots and messages.
+        """
         return cls.mapped(
             low,
             high,
@@ -190,7 +244,21 @@ class Axis:
         compression: float,
         name: str = "",
     ) -> Self:
-        """Nodes evenly spaced in asinh(compression · (x − centre) / (high − low))."""
+        """Nodes evenly spaced in asinh(compression · (x − centre) / (high − low)).
+
+        Parameters
+        ----------
+        low, high
+            The first and the last node.
+        count
+            The number of nodes.
+        centre
+            Where the nodes are densest.
+        compression
+            The length of the axis over that of its dense part.
+        name
+            The coordinate's name, for plots and messages.
+        """
         require(compression > 0, f"compression must be positive, not {compression:g}")
         width = (high - low) / compression
         return cls.mapped(

@@ -1,18 +1,20 @@
 """The non-local term of a process that jumps."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
-from opframe.errors import require
+from opframe.errors import SchemeWarning, require
 from opframe.space.data import in_time
 from opframe.space.grid import Grid, check_axis
 
 _TAIL = 1e-10  # Jumps that are less likely than this are moved in to where it is reached.
 _REFINEMENT = 4  # Even points per node of an uneven axis.
+_COARSE = 0.02  # The share by which the lattice may shift the mean jump without a warning.
 _FARTHEST = 20  # In lengths of the axis.
 
 
@@ -20,7 +22,8 @@ class Jumps:
     """intensity·(E[u(x + Y)] − u(x)), for jumps Y along one axis: a term for `Equation.jumps`.
 
     The mean is a convolution, taken by FFT, so no matrix is formed. On an uneven axis u is first
-    interpolated to even points. The weights are probabilities, and the term is of second order.
+    interpolated to even points. The weights are probabilities, and the term is of second order if
+    Y has a density. It warns if the points are too far apart to hold the mean and variance of Y.
 
     Parameters
     ----------
@@ -57,6 +60,7 @@ class Jumps:
         )
         self._grid, self._axis, self._intensity = grid, axis, grid.field(intensity)
         require(self._intensity.min() >= 0, "intensity cannot be negative")
+        require(callable(cdf), "cdf must be a function, such as scipy.stats.norm(0, 0.1).cdf")
         x = np.log(own.nodes) if log else own.nodes
         gaps = own._gaps if own.period else np.diff(x)
         cells = gaps.size * (1 if np.ptp(gaps) < 1e-9 * gaps.min() else _REFINEMENT)
@@ -80,7 +84,7 @@ class Jumps:
         """The term at the time t and the grid-shaped state u."""
         from scipy import fft
 
-        even = self._outwards(np.moveaxis(u, self._axis, -1))
+        even = self._outwards(np.moveaxis(u := u.reshape(self._grid.shape), self._axis, -1))
         if self._beyond and self._outside.size:
             place = (slice(None),) * self._axis + (self._outside,)
             np.moveaxis(even, -1, self._axis)[place] = self._beyond(t)
@@ -123,5 +127,17 @@ def _chances(
         for tail in (below(-reaches), 1 - below(reaches))
     )
     chances = np.diff(below(np.arange(-down, up) + 0.5), prepend=0, append=1)
-    require(chances.min() >= -1e-12, "cdf must rise from 0 to 1; is it a density?")
+    rises = chances.min() >= -1e-12 and np.allclose(below([-1e30, 1e30]), [0, 1], atol=1e-6)
+    require(rises, "cdf must rise from 0 to 1; is it a density?")
+    # Compare the first two moments with those on a lattice that is eight times finer.
+    points, fine = np.arange(-down, up + 1), np.arange(-8 * down, 8 * up + 1) / 8
+    fine_chances = np.diff(below(fine[:-1] + 1 / 16), prepend=0, append=1)
+    square = fine_chances @ fine**2
+    shift = abs(chances @ points - fine_chances @ fine)
+    if shift > _COARSE * square**0.5 or abs(chances @ points**2 - square) > 5 * _COARSE * square:
+        warnings.warn(
+            f"a spacing of {spacing:.2g} is too coarse for the sizes of the jumps; use more nodes",
+            SchemeWarning,
+            stacklevel=3,
+        )
     return down, up, chances.clip(0)

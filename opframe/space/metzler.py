@@ -15,18 +15,27 @@ class MetzlerReport:
     """Whether every off-diagonal entry of A is non-negative.
 
     If so, exp(tA) ≥ 0 and ‖exp(tA)‖∞ ≤ exp(t · largest_row_sum).
+
+    Parameters
+    ----------
+    worst_entry
+        The most negative off-diagonal entry, or 0.
+    worst_node
+        The grid indices of that entry's row.
+    faulty_share
+        The share of rows with a negative off-diagonal entry.
+    largest_row_sum
+        The largest Σ_j a_ij.
     """
 
     worst_entry: float
-    """The most negative off-diagonal entry, or 0."""
     worst_node: tuple[int, ...] | None
-    """The grid indices of that entry's row."""
     faulty_share: float
-    """The share of rows with a negative off-diagonal entry."""
     largest_row_sum: float
 
     @property
     def is_metzler(self) -> bool:
+        """Whether no off-diagonal entry is negative. The report is true just then."""
         return self.worst_node is None
 
     def __bool__(self) -> bool:

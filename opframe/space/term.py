@@ -1,6 +1,6 @@
 """A sparse matrix on a grid, stored as one array of weights per stencil offset."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias, overload
 
@@ -55,7 +55,10 @@ class Term:
 
     @classmethod
     def from_matrix(cls, grid: Grid, matrix: Matrix) -> "Term":
-        """From a SciPy or dense matrix, or a pydata-sparse array indexed (i, j, i′, j′)."""
+        """The term of a ``matrix`` on ``grid``.
+
+        The matrix is dense or SciPy's, or a pydata-sparse array indexed (i, j, i′, j′).
+        """
         square = (grid.size, grid.size)
         shape = np.shape(matrix)
         require(
@@ -191,8 +194,10 @@ class Term:
         scattered = [term._scattered for term in (self, other) if term._scattered is not None]
         term = assembled(self.grid, weights, sum(scattered) if scattered else None)
         if self._walls or other._walls:
-            axes = {*self._walls, *other._walls}
-            term._walls = {k: np.add(self._walls.get(k, 0), other._walls.get(k, 0)) for k in axes}
+            term._walls = {
+                k: np.add(self._walls.get(k, 0), other._walls.get(k, 0))
+                for k in axes_in_flux_form([self, other])
+            }
         return term
 
     def __radd__(self, other: int) -> "Term":
@@ -374,6 +379,19 @@ def mean(first: Term, second: Term, rows: Mask) -> Term:
     kept = {key: found.reshape(grid.shape) for key, found in means if found is not None}
     weights = {offset: kept[key] for offset, key in keys.items() if key in kept}
     return assembled(grid, weights)
+
+
+def axes_in_flux_form(terms: Collection[Term]) -> set[int]:
+    """The axes along which some of the terms are in flux form, and none of the others reaches."""
+    return {
+        axis
+        for axis in {axis for term in terms for axis in term._walls}
+        if all(
+            axis in term._walls
+            or (term._scattered is None and not any(o[axis] for o in term._weights))
+            for term in terms
+        )
+    }
 
 
 def _may_wrap(grid: Grid, offset: Offset) -> bool:

@@ -42,7 +42,7 @@ class solve_ivp(TimeStepper):
         history[["time", "minimum", "max_norm"]][1:] = self._steps
         used = {**solution.settings, "nodes": list(settings.nodes), "dt": settings.dt}
         used |= {"rtol": settings.rtol, "atol": settings.atol}
-        return replace(solution, problem=problem, history=history, settings=used, work=self._work)
+        return replace(solution, problem=problem, history=history, settings=used, _work=self._work)
 
     def _prepare(self, equation: Equation, settings: Settings) -> None:
         require(

@@ -16,7 +16,8 @@ import opframe
 from problems import Brusselator, ForwardMoving
 from tests.benchmarks.harness import Row, race
 
-TOLERANCES = [1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6]
+# A looser one makes the peers stall on forward-moving, or miss its error by far.
+TOLERANCES = [3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6]
 
 
 class Lines:
@@ -108,7 +109,8 @@ def compare(name, problem, truth, target):
         with warnings.catch_warnings(action="ignore"):
             theirs, settings, their_error = best(ways, truth, error)
             mine, other = race(ours, theirs, repeats=3)
-        detail = f"{mine:.2f} s for {error:.1e}, against {other:.2f} s for {their_error:.1e} ({settings})"
+        detail = f"{mine:.2f} s for {error:.1e}, against {other:.2f} s for {their_error:.1e}"
+        detail += f" ({settings})"
         verdict = (f"≥ {target}×", other >= target * mine) if target else ("", None)
         yield Row(f"{name} against {peer}", f"{other / mine:.1f}×", *verdict, detail)
 

@@ -86,7 +86,8 @@ def release():
 def peak_megabytes(arguments):
     """The peak memory of a whole process that calls `opframe.solve`, on Linux."""
     # The child reads its own high-water mark; rusage would count its parent's memory too.
-    code = f"import opframe; opframe.solve({arguments}).summary(); print(open('/proc/self/status').read())"
+    code = f"import opframe; opframe.solve({arguments}).summary()"
+    code += "; print(open('/proc/self/status').read())"
     status = subprocess.check_output([sys.executable, "-c", code], text=True)
     return int(status.partition("VmHWM:")[2].split()[0]) / 1000
 

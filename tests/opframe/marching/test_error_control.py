@@ -101,3 +101,27 @@ def test_the_command_takes_the_tolerances_and_reports_the_work(capsys):
     assert f"{report['steps']} steps accepted and {report['rejected_steps']} rejected" in (
         capsys.readouterr().out
     )
+
+
+@pytest.mark.parametrize("stepper", ["crank-nicolson", "rk4", "esdirk4"])
+@pytest.mark.parametrize(
+    ("source", "integral"),
+    [
+        (lambda t: t**3, 0.25),
+        (lambda t: 1.0 * (t > 0.37), 0.63),
+        (lambda t: np.exp(-(((t - 0.6) / 0.02) ** 2)), 0.02 * np.pi**0.5),
+    ],
+)
+def test_a_forced_problem_may_start_from_zero(source, integral, stepper):
+    equation = Equation(Rate(lambda u: 0.0), 0.0, source=source)
+    solution = solve(equation, stepper=stepper, rtol=1e-4, dt=0.05)
+    assert solution.values[-1] == pytest.approx(integral, rel=1e-3)
+    assert solution.summary()["steps"] < 500
+
+
+def test_without_dt_the_steps_have_no_limit_and_most_are_kept():
+    equation = Equation(Rate(lambda u: 0.0), 0.0, start=-10, source=lambda t: np.cos(3 * t))
+    solution = solve(equation, stepper="esdirk4", until=1e-3, rtol=1e-6)
+    assert solution.summary()["steps"] < 1000
+    t = np.linspace(-10, 0, 77)
+    assert solution.interpolate(t, 0) == pytest.approx((np.sin(3 * t) + np.sin(30)) / 3, abs=1e-4)

@@ -109,6 +109,7 @@ def test_a_reaction_may_depend_on_every_node(stepper):
     assert solve(equation, stepper=stepper).values[-1] == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("stepper", ["hundsdorfer-verwer", "imex2", "tr-bdf2"])
 @pytest.mark.parametrize("kind", ["periodic", "uneven", "log"])
 def test_jumps_act_on_a_wave_as_their_characteristic_function_says(kind, stepper):
@@ -273,3 +274,48 @@ def test_the_estimate_for_an_equation_says_that_it_covers_time_alone():
     with pytest.warns(SchemeWarning, match="time alone"):
         assert solution.estimate() == pytest.approx(abs(solution.values[-1] - 1 / np.e), rel=0.01)
     assert np.array_equal(pickle.loads(pickle.dumps(solution)).values, solution.values)
+
+
+def test_the_estimate_sees_the_error_of_a_single_step():
+    solution = solve(Cooling(), dt=10.0)
+    assert solution.estimate().max() == pytest.approx(np.abs(solution.error()).max(), rel=0.3)
+
+
+def test_an_event_that_misses_a_time_by_rounding_counts_as_at_it():
+    equation = Equation(0 * DECAY, 0.0, events={3 * 0.1: lambda t, u: u + 1})
+    assert solve(equation, until=0.3).values[-1] == 1
+    assert solve(equation).interpolate(0.3, 0) == pytest.approx(1)
+
+
+RING = Grid(Axis.periodic(0, 1, 64))
+
+
+@pytest.mark.filterwarnings("ignore::opframe.StabilityWarning")
+@pytest.mark.parametrize("stepper", ["heun", "rk4", "ros2"])
+@pytest.mark.parametrize(
+    "term",
+    [
+        {"jumps": Jumps(RING, 0, 200, stats.norm(0, 0.04).cdf)},
+        {"reaction": lambda t, u: 100 * (np.roll(u, 1) - u)},
+    ],
+)
+def test_a_non_local_term_does_not_excuse_its_own_instability(term, stepper):
+    still = ConstantOperator(RING, {"none": 0 * second_difference(RING, 0)})
+    with pytest.raises(opframe.DivergenceError, match="norm grew"):
+        solve(Equation(still, np.eye(64)[0], **term), stepper=stepper, dt=0.05)
+
+
+def test_jumps_that_the_grid_cannot_hold_draw_a_warning_or_an_error():
+    for cdf in stats.norm(0, 0.002).cdf, lambda y: 1.0 * (y >= 0.1):
+        with pytest.warns(SchemeWarning, match="too coarse"):
+            Jumps(RING, 0, 1, cdf)
+    for cdf in stats.norm(), stats.norm().pdf, lambda y: stats.norm().cdf(y) / 2:
+        with pytest.raises(InputError, match="cdf must"):
+            Jumps(RING, 0, 1, cdf)
+
+
+def test_an_implicit_stage_solves_a_stiff_reaction_that_is_not_local():
+    still = ConstantOperator(RING, {"none": 0 * second_difference(RING, 0)})
+    equation = Equation(still, np.eye(64)[0], reaction=lambda t, u: 100 * (np.roll(u, 1) - u))
+    x = solve(equation, stepper="implicit-euler", dt=0.05, until=0.05).values[-1]
+    assert x - 5 * (np.roll(x, 1) - x) == pytest.approx(np.eye(64)[0], abs=1e-9)

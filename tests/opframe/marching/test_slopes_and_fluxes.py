@@ -179,3 +179,16 @@ def test_an_axis_may_be_called_u():
     assert solve(Equation(still, 0.0, source=lambda t, u: u)).values[-1] == pytest.approx(
         [0, 0.5, 1]
     )
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_a_flux_beside_an_ordinary_difference_leaves_the_edge_its_condition(together):
+    plain, flux = HEAT.freeze() * 0.5, flux_difference(LINE, 0, 0.5)
+    operator = ConstantOperator(LINE, {"a": plain + flux} if together else {"a": plain, "b": flux})
+    ends = [solve(Equation(each, lambda x: x, Neumann(0.0))).values for each in (operator, HEAT)]
+    assert ends[0] == pytest.approx(ends[1])
+
+
+def test_a_robin_coefficient_that_hopes_for_the_time_is_refused():
+    with pytest.raises(InputError, match="constant in time"):
+        solve(Equation(HEAT, 1.0, Robin(lambda t: 1 + t, 0.0)))
