@@ -15,6 +15,7 @@ from opframe.testing.cases import (
     distance,
     plane,
     samples,
+    standing_past,
     trajectory,
     unusual_samples,
 )
@@ -99,13 +100,14 @@ def steady_states(stepper: TimeStepper, search: Search) -> Result:
 
     def drift(case: Case) -> float:
         u = case.state
-        system = replace(case, source=-(case.system.term @ u)).system
+        steady = replace(case, source=-(case.system.term @ u))
         drifts = []
         for dt in 0.01, 0.3, 2.0:
-            past = [(-k * dt, u.copy()) for k in range(1, memory_of(stepper) + 1)]
+            past = standing_past(stepper, u, dt)
             try:
-                for known in (past, []) if past else ([],):
-                    drifts.append(distance(advance(stepper, system, u.copy(), dt, past=known), u))
+                drifts.append(distance(advance(stepper, steady.system, u.copy(), dt, past=past), u))
+                if past:  # Its starter too.
+                    drifts.append(distance(next(trajectory(stepper, steady, u, dt, 1)), u))
             except Fault as fault:
                 if not (drifts and diverged(fault)):
                     raise

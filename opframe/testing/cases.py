@@ -89,31 +89,39 @@ def trajectory(
 
     dt is one length, or one for each step.
     """
-    return steps_of(stepper, case.system, case.index, u, np.broadcast_to(dt, steps).tolist())
+    first = 0 if memory_of(stepper) else case.index  # Only the start of a march has no past.
+    lengths = np.broadcast_to(dt, steps).tolist()
+    return steps_of(stepper, case.system, u, dict(enumerate(lengths, first)))
 
 
 def steps_of(
-    stepper: TimeStepper, system: System, first: int, u: Vector, lengths: Sequence[float]
+    stepper: TimeStepper, system: System, u: Vector, lengths: Mapping[int, float]
 ) -> Iterator[Vector]:
-    systems, memory, time = list(within(system)), memory_of(stepper), 0.0
+    """The same, for the length of each step by its index."""
+    systems, own, time = list(within(system)), system.index, 0.0
     past: list[tuple[float, Vector]] = []
     try:
-        for index, dt in enumerate(lengths, first):
+        for index, dt in lengths.items():
             for each in systems:
                 each.index = index
             new = advance(stepper, system, u.copy(), dt, time=time, past=past)
-            u, past, time = new, [(time, u.copy()), *past][:memory], time + dt
+            u, past, time = new, [(time, u.copy()), *past][: memory_of(stepper)], time + dt
             yield u
     finally:
         for each in systems:
-            each.index = first
+            each.index = own
+
+
+def standing_past(stepper: TimeStepper, u: Vector, dt: float) -> list[tuple[float, Vector]]:
+    """The past of a state that has stood still, for a step late in a march."""
+    return [(-k * dt, u.copy()) for k in range(1, memory_of(stepper) + 1)]
 
 
 def require_working(stepper: TimeStepper) -> None:
     """Raise the fault of a stepper that fails on an easy step, lest it pass for an instability."""
     case = samples()["two parts"]
     with suppress(Refusal):
-        advance(stepper, case.system, case.state.copy(), 1e-3)
+        next(trajectory(stepper, case, case.state, 1e-3, 1))
 
 
 def distance(values: Array, exact: Array) -> float:

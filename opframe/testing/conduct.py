@@ -7,7 +7,7 @@ import numpy as np
 
 from opframe.core.stepper import TimeStepper, memory_of
 from opframe.space.term import Term
-from opframe.testing.cases import Case, advance, samples, trajectory, within
+from opframe.testing.cases import Case, advance, samples, standing_past, trajectory, within
 from opframe.testing.faults import calling, over
 from opframe.testing.report import Result
 from opframe.testing.search import Search
@@ -18,7 +18,7 @@ def inputs_unchanged(stepper: TimeStepper, search: Search) -> Result:
 
     def changed(case: Case) -> list[str]:
         u = case.state.copy()
-        past = [(-k / 8, u.copy()) for k in range(1, memory_of(stepper) + 1)]
+        past = standing_past(stepper, u, 0.125)
 
         def snapshot() -> dict[str, object]:
             systems = list(within(case.system))
@@ -44,7 +44,7 @@ def repeatability(stepper: TimeStepper, search: Search) -> Result:
 
     def repeats(case: Case) -> bool:
         first, _, again = (
-            advance(stepper, case.system, scale * case.state, dt)
+            next(trajectory(stepper, case, scale * case.state, dt, 1))
             for scale, dt in ((1, 0.125), (2, 0.25), (1, 0.125))
         )
         return np.array_equal(first, again)
@@ -62,7 +62,10 @@ def repeatability(stepper: TimeStepper, search: Search) -> Result:
 
     def overwrites(case: Case) -> bool:
         with calling("step"):
-            first, second = (stepper.step(case.system, case.state.copy(), 0.125) for _ in range(2))
+            past = standing_past(stepper, case.state, 0.125)
+            first, second = (
+                case.system.advance(stepper, case.state.copy(), 0.125, past=past) for _ in range(2)
+            )
             return bool(np.shares_memory(first, second))
 
     before = _random_state()

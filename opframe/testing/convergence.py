@@ -23,7 +23,7 @@ from opframe.testing.orders import Convergence, declared_order, judged, observed
 from opframe.testing.report import Result
 from opframe.testing.search import Search
 
-_BUDGET = 4000  # Of one input; see `observed_over`.
+_BUDGET = 3000  # Of one input; see `observed_over`.
 _STIFFNESS = 1e4  # −λ. A larger one would push the error of a good method down to rounding.
 _TOLERABLE = 1e-4  # An error that stalls below this is put down to the stepper's own tolerance.
 _HIGHEST_AT_EDGES = 4  # The march fits the edge data within a step only to a finite degree.

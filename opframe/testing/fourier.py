@@ -5,8 +5,9 @@ is the factor of every mode at once. Many lattices lie end to end in one system,
 many coefficients.
 """
 
+import math
+import tracemalloc
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from opframe.core.stepper import TimeStepper, memory_of
 from opframe.space.grid import Grid
 from opframe.space.offsets import Offset
 from opframe.space.term import Term
-from opframe.testing.cases import Case, advance
+from opframe.testing.cases import Case, advance, standing_past
+from opframe.testing.limits import SHORT
 
 Factors = NDArray[np.complex128]
 Stencil = Mapping[Offset, Array]
@@ -29,38 +31,67 @@ NEUTRAL = 1 + 1e-5
 # The spike stands on the constant 1. A stepper that is not linear, such as a Patankar scheme, is
 # then linearised about that steady state. A smaller spike would magnify rounding.
 _SPIKE = 2.0**-8
+_FEW_NODES = 384  # A stepper that makes a dense matrix gets at most this many at a time.
 
 
-@dataclass(frozen=True)
 class Lattices:
-    """Periodic lattices of the shape ``cell``, as one system."""
+    """Periodic lattices of the shape ``cell``, for one stepper. A part ``mixed`` is explicit."""
 
-    case: Case
-    cell: tuple[int, ...]
-
-    @classmethod
-    def of(cls, cell: tuple[int, ...], parts: Mapping[str, Stencil]) -> "Lattices":
-        """A part that is named ``mixed`` is explicit."""
-        terms = {name: _periodic(cell, stencil) for name, stencil in parts.items()}
-        return cls(Case(terms, explicit=("mixed",) if "mixed" in parts else ()), cell)
+    def __init__(self, cell: tuple[int, ...], parts: Mapping[str, Stencil]) -> None:
+        self._cell, self._parts, self._size = cell, parts, math.prod(cell)
+        self._count = min(len(weight) for stencil in parts.values() for weight in stencil.values())
+        self._cases: list[Case] = []
 
     def factors(self, stepper: TimeStepper, dt: float) -> Factors:
         """The factor of each mode of each lattice. For a multistep method, its dominant root."""
-        system, slots = self.case.system, memory_of(stepper) + 1
-        size = system.term.grid.size
-        spikes = _SPIKE * (np.arange(size) % np.prod(self.cell) == 0)
-        axes = tuple(range(1, len(self.cell) + 1))
-        weights = []  # Of u and of each past state, in the recurrence that a mode follows.
+        if not self._cases:
+            few = max(_FEW_NODES // self._size, 1)
+            dense = few < self._count and _makes_dense_matrices(stepper, self._case(0, few))
+            each = few if dense else self._count
+            self._cases = [self._case(first, each) for first in range(0, self._count, each)]
+        weights = np.concatenate([self._weights(stepper, case, dt) for case in self._cases])
+        factors = _dominant_roots(np.nan_to_num(weights)).reshape(self._count, -1)
+        factors[:, 0] = 1  # The constant tests no stability, and holds all that befell the 1.
+        return factors.reshape(self._count, *self._cell)
+
+    def _case(self, first: int, count: int) -> Case:
+        terms = {
+            name: _periodic(self._cell, {at: w[first : first + count] for at, w in stencil.items()})
+            for name, stencil in self._parts.items()
+        }
+        return Case(terms, explicit=("mixed",) if "mixed" in terms else ())
+
+    def _weights(self, stepper: TimeStepper, case: Case, dt: float) -> Factors:
+        """Those of u and of each past state, in the recurrence that each mode follows."""
+        slots, axes = memory_of(stepper) + 1, tuple(range(1, len(self._cell) + 1))
+        spikes = _SPIKE * (np.arange(case.state.size) % self._size == 0)
+        weights = []
         for slot in range(slots):
             u, *earlier = (1 + spikes * (k == slot) for k in range(slots))
             past = [(-k * dt, state) for k, state in enumerate(earlier, 1)]
-            response = (advance(stepper, system, u, dt, past=past) - 1) / _SPIKE
-            weights.append(np.fft.fftn(response.reshape(-1, *self.cell), axes=axes))
-        factors = _dominant_roots(np.nan_to_num(np.stack(weights, axis=-1)))
-        # The constant is no test of stability, and holds all that the stepper did to the 1.
-        flat = factors.reshape(len(factors), -1)
-        flat[:, 0] = 1
-        return flat.reshape(factors.shape)
+            response = (advance(stepper, case.system, u, dt, past=past) - 1) / _SPIKE
+            weights.append(np.fft.fftn(response.reshape(-1, *self._cell), axes=axes))
+        return np.stack(weights, axis=-1)
+
+
+def _makes_dense_matrices(stepper: TimeStepper, case: Case) -> bool:
+    """Whether a step takes the memory of one, as a prototype's may. Its time then grows like n³."""
+
+    def step() -> None:
+        past = standing_past(stepper, case.state, SHORT)
+        advance(stepper, case.system, case.state.copy(), SHORT, past=past)
+
+    step()  # The first may import or compile.
+    tracing = tracemalloc.is_tracing()
+    tracemalloc.start()
+    try:
+        tracemalloc.reset_peak()
+        before, _ = tracemalloc.get_traced_memory()
+        step()
+        return tracemalloc.get_traced_memory()[1] - before >= 8 * case.state.size**2
+    finally:
+        if not tracing:
+            tracemalloc.stop()
 
 
 def rings(z: ArrayLike) -> Lattices:
@@ -68,7 +99,7 @@ def rings(z: ArrayLike) -> Lattices:
     values = np.asarray(z, dtype=complex).ravel()
     decay, turn = -values.real / 3, values.imag / np.sqrt(3)
     stencil: Stencil = {(1,): decay + turn, (0,): -2 * decay, (-1,): decay - turn}
-    return Lattices.of((3,), {"whole": stencil})
+    return Lattices((3,), {"whole": stencil})
 
 
 def _periodic(cell: tuple[int, ...], stencil: Stencil) -> Term:

@@ -15,7 +15,7 @@ SHORT = 1 / 16
 """A dt·max|a_ii| at which any working stepper returns a result."""
 _NEAR_ENOUGH = 0.99  # A measured limit is found to ½%, and may fall this short of a declared one.
 # Rough ratios of their times. A checked step stands for whatever a stepper does uncounted.
-_COSTS = {"factorisations": 8, "assemblies": 3, "checked steps": 3, "hidden products": 5}
+_COSTS = {"factorisations": 8, "assemblies": 3, "checked steps": 3, "hidden products": 8}
 
 
 class Breach(NamedTuple):

@@ -17,7 +17,9 @@ from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
 _KEPT = 1e-8  # Of the largest value on the way. It leaves room for an inner iteration's tolerance.
-_STEPS = (0.25, 2.0, 16.0)  # The longer ones take most schemes below zero, where a clip adds mass.
+# The longest takes most schemes below zero, where a clip adds mass. At a longer one, a scheme that
+# steps backwards would lose the mass to rounding.
+_STEPS = (0.25, 1.5, 5.0)
 _SPIKE = np.array([0, 1.0, 0, 0])
 
 
@@ -43,7 +45,7 @@ def mass(stepper: TimeStepper, search: Search) -> Result:
         return _gap(levels, expected, weights)
 
     def varying(equation: Equation, dt: float) -> float:
-        levels = np.array(list(marched(stepper, equation, steps, steps * dt / 8)))
+        levels = np.array(list(marched(stepper, equation, steps, steps * dt / 4)))
         return _gap(levels, _SPIKE, np.ones(4))
 
     uneven = Grid([0, 1, 3, 7])

@@ -185,7 +185,9 @@ def _levels(
     stepper: TimeStepper, case: Case, system: System, u: Vector, dt: float
 ) -> Iterator[Vector]:
     meter, fewest = Meter(), memory_of(stepper) + 2
-    for steps, result in enumerate(steps_of(stepper, system, case.index, u, [dt] * case.steps), 1):
+    # The second half of a march counts as late, in case the starter is longer than the first.
+    indices = (case.index + k + LATE * (k >= _MARCH / 2) for k in range(case.steps))
+    for steps, result in enumerate(steps_of(stepper, system, u, dict.fromkeys(indices, dt)), 1):
         yield result
         if (steps >= fewest and meter.spent > _BUDGET) or np.abs(result).max() > 1e100:
             return

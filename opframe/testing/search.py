@@ -20,6 +20,7 @@ T = TypeVar("T")
 V = TypeVar("V")
 
 _BUDGET = 250  # Operations for each example, on average. A costly stepper gets fewer examples.
+_SHRINKING = 20  # As many examples' worth again go to making a counterexample small.
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Search:
         meter = Meter()
 
         def shows(each: T) -> bool:
-            if not found and meter.spent > _BUDGET * self.examples:
+            if meter.spent > _BUDGET * (self.examples + _SHRINKING * len(found)):
                 return False
             seen: V | Fault | None = None
             try:

@@ -27,7 +27,7 @@ from opframe.testing.report import Result
 from opframe.testing.search import Search
 
 _MOST_TIMES = 16
-_MOST_LONG_CHAINS = 400
+_MOST_LONG_CHAINS = 216  # All of them, for up to five times.
 _BUDGET = 600  # Of one rung; see `climb`.
 
 

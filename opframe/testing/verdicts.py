@@ -19,7 +19,7 @@ _ORDERS = {
 
 def dangers(results: Mapping[str, "Result"]) -> Iterator[str]:
     """What would make a result garbage. These go in the first line of a report."""
-    if _measured(results, "consistency") is False:
+    if _measured(results, "consistency") is False and results["consistency"].status != "failed":
         yield "inconsistent: it does not converge to the solution"
     limits = {word: _limit(results, f"von-neumann-{n}d") for n, word in _DIMENSIONS.items()}
     interval = _limit(results, "real-interval")

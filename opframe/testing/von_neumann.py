@@ -92,7 +92,7 @@ class Analysis:
             for a, b in itertools.product((1, -1), repeat=2):
                 corner = at(a * self._moves[j] + b * self._moves[k])
                 mixed[corner] = mixed.get(corner, 0) + a * b * self.diffusions[:, j, k] / 2
-        return Lattices.of(self.cell, parts | {"mixed": mixed})
+        return Lattices(self.cell, parts | {"mixed": mixed})
 
 
 def von_neumann(ndim: int, convection: bool, stepper: TimeStepper, search: Search) -> Result:

@@ -13,7 +13,7 @@ import numpy as np
 
 import opframe
 from opframe import Axis, Dirichlet, Equation, Grid, Operator, Term, TimeStepper
-from opframe.registry import create
+from opframe.registry import create, describe
 from opframe.testing import parametrize_checks
 from tests.mutation.mutants import ROOT, TARGETS
 
@@ -54,8 +54,9 @@ def solutions(name):
 
 def results(name):
     """Each check in turn, so that the first difference can end the trial."""
-    for test in parametrize_checks(create(TimeStepper, name), examples=10).args[1]:
-        yield test.id.removeprefix(f"{name}-"), test.values[0].args[0]()
+    stepper = create(TimeStepper, name)
+    for test in parametrize_checks(stepper, examples=10).args[1]:
+        yield test.id.removeprefix(f"{describe(stepper)}-"), test.values[0].args[0]()
 
 
 @cache

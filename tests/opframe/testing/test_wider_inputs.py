@@ -78,6 +78,20 @@ def bdf2(system, u, dt):
     return end.solve(2 / 3 * dt, (4 * u - system.past[0][1]) / 3)
 
 
+def bdf2_after(steps):
+    """It knows its start by the index alone."""
+    return lambda system, u, dt: (implicit if system.index < steps else bdf2_proper)(system, u, dt)
+
+
+def bdf2_proper(system, u, dt):
+    return system.at(system.time + dt).solve(2 / 3 * dt, (4 * u - system.past[0][1]) / 3)
+
+
+def dense(system, u, dt):
+    assert u.size < 1200
+    return np.linalg.solve(np.eye(u.size) - dt * system.matrix.toarray(), u + dt * system.source)
+
+
 def adams_bashforth(*weights):
     def step(system, u, dt):
         if len(system.past) < len(weights) - 1:
@@ -173,6 +187,11 @@ WRONG = {
         "positivity",
         "below the declared 0.6",
     ),
+    "two steps after a long start": (
+        stepper(bdf2_after(100), memory=1, positivity_bound=up_to(1.5)),
+        "positivity",
+        "below the declared 1.5",
+    ),
     "two steps that contract": (
         stepper(adams_bashforth(1.5, -0.5).step, memory=1, contraction_bound=up_to(1)),
         "contraction",
@@ -228,7 +247,7 @@ RIGHT = {
     "Yoshida, whose long steps overflow": stepper(yoshida, order=4),
     "a scheme that raises at long steps": stepper(overflows, order=2),
     "three steps of Adams and Bashforth": adams_bashforth(23 / 12, -16 / 12, 5 / 12),
-    "BDF2 for even steps": stepper(bdf2, order=2, memory=1, positivity_bound=up_to(0.5)),
+    "BDF2 for even steps": stepper(bdf2_after(1), order=2, memory=1, positivity_bound=up_to(0.5)),
     "RK4 on the average": classic(averaged=range(4)),
     "a scheme for linear equations": stepper(magnus_for_linear_equations, order=2),
     "Hundsdorfer–Verwer": hundsdorfer_verwer(ALL, ALL),
@@ -239,6 +258,11 @@ RIGHT = {
 def test_a_right_scheme_passes(subject):
     report = check(subject, examples=2)
     assert report, str(report)
+
+
+def test_a_stepper_with_dense_matrices_gets_small_systems():
+    found = some(["a-stability", "von-neumann-3d"], stepper(dense))
+    assert [each.measured for each in found] == [True, math.inf]
 
 
 def test_only_ssp_rk3_stays_positive_on_nonlinear_problems():
