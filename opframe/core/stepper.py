@@ -50,18 +50,21 @@ class TimeStepper(ABC):
         """The solution of ``system`` a time dt after the state u."""
 
     def step_with_estimate(self, system: System, u: Vector, dt: float) -> tuple[Vector, Vector]:
-        """What `step` returns, and its difference from a solution of order `embedded_order`.
+        """``step(system, u, dt)``, and its difference from a solution of order `embedded_order`.
 
         Error control uses this if `embedded_order` is set, and else takes each step twice.
         """
         raise NotImplementedError
 
     def positivity_bound(self, system: System) -> float:
-        """Below this dt, u ≥ 0 stays so, given that every part is Metzler and b ≥ 0."""
+        """Below this dt, u ≥ 0 stays so, if every part of ``system`` is Metzler and b ≥ 0."""
         return 0.0
 
     def contraction_bound(self, system: System) -> float:
-        """Below this dt, ‖u‖∞ does not grow, given Metzler parts with row sums ≤ 0, and b = 0."""
+        """Below this dt, ‖u‖∞ does not grow.
+
+        That is for a ``system`` with b = 0, whose parts are Metzler and have row sums ≤ 0.
+        """
         return 0.0
 
 

@@ -8,29 +8,25 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from hypothesis import strategies as st
 
 from opframe.arrays import Array, Vector
 from opframe.core.stepper import TimeStepper, memory_of
 from opframe.core.system import System
 from opframe.space.grid import Grid, flat
 from opframe.space.term import Term, assembled
-from opframe.testing import strategies
 from opframe.testing.cases import LATE, Case, leaves, steps_of
 from opframe.testing.faults import Fault, Refusal, calling, declared_number, over
 from opframe.testing.limits import SHORT, Breach, Meter, attempted, climb
+from opframe.testing.metzler_cases import MARCH, fixed_cases, random_cases
 from opframe.testing.report import Result, verdict
 from opframe.testing.search import Search
 
 LADDER = (SHORT, 0.25, 1.0, 2.0, 4.0, 16.0, 256.0)
-_GRIDS = [Grid(*map(range, shape)) for shape in [(1,), (2,), (3,), (2, 2), (5,), (3, 3), (2, 2, 2)]]
 ROUNDING = 1e-10
 _JUST_BELOW = 0.999
 _MOST_GROWTH = 10.0  # dt times the largest row sum. Far beyond it the solution itself overflows.
-_MARCH = 24  # Steps. BDF2 just past its limit of ½ takes about this many to turn negative.
 _BUDGET = 400  # Of one march, which ends early if a stepper is costly.
 
 _Trial = Callable[[TimeStepper, Case, float, Vector], Breach | None]
@@ -62,17 +58,19 @@ class _Study:
     broken: Breach | None = None
 
     def run(self, search: Search) -> Result:
-        probes = {name: case for name, case in _probes().items() if self.growth or _decays(case)}
+        probes = {
+            name: case for name, case in fixed_cases().items() if self.growth or _decays(case)
+        }
         measured, skips = over(probes, self._probe)
         if not (any(measured.values()) or self.broken):
             raise Refusal("; ".join(dict.fromkeys(skips.values())))
         if self.claimed and not self.broken:
-            inputs = _random_cases(growth=self.growth, explicit=True)
+            inputs = random_cases(growth=self.growth, explicit=True)
             self.broken = search(inputs, lambda drawn: self._against_claim(*drawn))
         if not self.broken and self.declared < 0.99 * self.limit:
             top = 0.99 * min(self.limit, LADDER[-1])
             found = search(
-                _random_cases(growth=False, explicit=False),
+                random_cases(growth=False, explicit=False),
                 lambda drawn: drawn if self._breach(drawn[0], drawn[1] * top, drawn[2]) else None,
             )
             if found:
@@ -186,7 +184,7 @@ def _levels(
 ) -> Iterator[Vector]:
     meter, fewest = Meter(), memory_of(stepper) + 2
     # The second half of a march counts as late, in case the starter is longer than the first.
-    indices = (case.index + k + LATE * (k >= _MARCH / 2) for k in range(case.steps))
+    indices = (case.index + k + LATE * (k >= MARCH / 2) for k in range(case.steps))
     for steps, result in enumerate(steps_of(stepper, system, u, dict.fromkeys(indices, dt)), 1):
         yield result
         if (steps >= fewest and meter.spent > _BUDGET) or np.abs(result).max() > 1e100:
@@ -206,7 +204,7 @@ def _responses(stepper: TimeStepper, case: Case, dt: float, *, sources: bool = T
 
 @lru_cache(maxsize=1)
 def _from_the_start(case: Case) -> Case:
-    return replace(case, index=0, steps=_MARCH)
+    return replace(case, index=0, steps=MARCH)
 
 
 @lru_cache(maxsize=1)  # A system is tried at many steps in a row.
@@ -249,58 +247,3 @@ def _reach(case: Case, bound: float) -> float:
     """The longest step at which a declared bound is tried."""
     growth = _growth_rate(case) / _rate(case)
     return min(_JUST_BELOW * bound, LADDER[-1], _MOST_GROWTH / growth if growth else math.inf)
-
-
-def _probes() -> dict[str, Case]:
-    def line(*parts: Any, **options: Any) -> Case:
-        grid = Grid(np.arange(len(parts[0])))
-        terms = (Term.from_matrix(grid, np.array(part, dtype=float)) for part in parts)
-        return Case(dict(zip("abcdefgh", terms, strict=False)), **options)
-
-    def chain(nodes: int) -> Array:
-        return np.eye(nodes, k=1) - np.diag([1.0] * (nodes - 1) + [0.0])
-
-    def links(count: int) -> list[Array]:
-        return [chain(count + 1) * row[:, None] for row in np.eye(count + 1)[:count]]
-
-    there, back, exchange = [[-1, 1], [0, 0]], [[0, 0], [1, -1]], [[-1, 1], [1, -1]]
-    square = Grid([0, 1], [0, 1])
-    x = Term(square, {(-1, 0): 1, (0, 0): -1, (1, 0): 1})
-    y = Term(square, {(0, -1): 1, (0, 0): -1, (0, 1): 1})
-    head, tail = chain(3) * [[1], [0], [0]], chain(3) * [[0], [1], [0]]
-    return {
-        "decay": line([[-1]]),
-        "decay at the start": line([[-1]], index=0),
-        "growth": line([[1]]),
-        "decay in two parts": line([[-1]], [[-1]]),
-        "explicit decay": line([[-1]], [[-1]], explicit=("b",)),
-        "an exchange": line(exchange),
-        "an exchange in two parts": line(there, back),
-        "an exchange in three parts": line(np.multiply(there, 2), exchange, np.multiply(back, 2)),
-        "a jump and decay": line(there, [[0, 0], [0, -1]]),
-        "decay and a jump": line([[0, 0], [0, -1]], there),
-        "a chain of 3": line(chain(3)),
-        "a chain in two parts": line(head, tail),
-        "a chain in two parts, reversed": line(tail, head),
-        "diffusion on a square": Case({"x": x, "y": y}),
-        "a chain of 6": line(chain(6)),
-        "a chain of 10": line(chain(10)),
-        "a march of decay": line([[-1]], index=0, steps=_MARCH),
-        "a march of an exchange": line(exchange, index=0, steps=_MARCH),
-        "a chain in four parts": line(*links(4)),
-        "a chain in eight parts, reversed": line(*links(8)[::-1]),
-    }
-
-
-@st.composite
-def _random_cases(draw: st.DrawFn, *, growth: bool, explicit: bool) -> tuple[Case, float, Vector]:
-    """A system, a share of the longest step to try, and a start."""
-    grid = draw(st.sampled_from(_GRIDS))
-    growing = growth and draw(st.booleans())
-    if grid.size > 1 and draw(st.booleans()):
-        parts = draw(strategies.noncommuting_parts(grid, growth=growing))
-    else:
-        parts = {"a": draw(strategies.metzler_terms(grid, growth=growing))}
-    marked = ("b",) if explicit and len(parts) > 1 and draw(st.booleans()) else ()
-    case = Case(parts, None, marked, draw(st.sampled_from((LATE, 0, 1))))
-    return case, draw(st.sampled_from((1.0, 0.5, 0.125, 1 / 64))), draw(strategies.states(grid))

@@ -25,22 +25,33 @@ _COLOURS = {"passed": "#1a7f37", "failed": "#cf222e"}
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of one check."""
+    """The outcome of one check.
+
+    Attributes
+    ----------
+    status
+        ``measured`` is for a property that the subject does not claim. It is never a failure.
+    detail
+        What was found, in words.
+    declared
+        What the subject claims, in the terms of ``measured``.
+    measured
+        An order, a step limit in units of 1/max|a_ii|, or whether a property holds.
+    counterexample
+        The smallest input found on which the property fails, as plain lists and numbers.
+    skips
+        The inputs that the subject refused, each with its reason.
+    errors
+        What an order was read from: for each input, pairs of a number of steps and its error.
+    """
 
     status: Status
-    """``measured`` is for a property that the subject does not claim. It is never a failure."""
     detail: str
-    """What was found, in words."""
     declared: float | None = None
-    """What the subject claims, in the terms of ``measured``."""
     measured: float | None = None
-    """An order, a step limit in units of 1/max|a_ii|, or whether a property holds."""
     counterexample: Mapping[str, Any] | None = None
-    """The smallest input found on which the property fails, as plain lists and numbers."""
     skips: Mapping[str, str] = field(default_factory=dict)
-    """The inputs that the subject refused, each with its reason."""
     errors: Mapping[str, list[list[float]]] = field(default_factory=dict, repr=False)
-    """What an order was read from: for each input, pairs of a number of steps and its error."""
 
     def __str__(self) -> str:
         return "\n".join([self.detail, *_skip_lines(self.skips), *_example_lines(self)])
@@ -48,7 +59,17 @@ class Result:
 
 @dataclass(frozen=True)
 class Report:
-    """Every check of one subject, by name. It is true unless a check failed."""
+    """Every check of one subject, by name. It is true unless a check failed.
+
+    Attributes
+    ----------
+    name
+        The subject's name, with its arguments.
+    kind
+        Whether it is a stepper, a splitting, an operator, a problem or an equation.
+    results
+        The outcome of each check, by the check's name.
+    """
 
     name: str
     kind: Kind

@@ -34,7 +34,15 @@ def grids(
     min_nodes: int = 2,
     max_nodes: int = 4,
 ) -> Grid:
-    """Grids with one of ``dimensions``, evenly spaced or not."""
+    """Grids with one of ``dimensions``, evenly spaced or not.
+
+    Parameters
+    ----------
+    dimensions
+        The numbers of axes to choose from.
+    min_nodes, max_nodes
+        The fewest and the most nodes on an axis.
+    """
     gaps = st.lists(
         st.sampled_from((1.0, 2.0, 0.5, 0.25)), min_size=min_nodes - 1, max_size=max_nodes - 1
     )
@@ -42,7 +50,13 @@ def grids(
 
 
 def states(grid: Grid) -> st.SearchStrategy[Vector]:
-    """Non-negative vectors, most of them with zeros and spikes, where positivity is at risk."""
+    """Non-negative vectors, most of them with zeros and spikes, where positivity is at risk.
+
+    Parameters
+    ----------
+    grid
+        A vector has a value for each of its nodes.
+    """
     return _fields(grid.shape, (0.0, 1.0, 0.5, 2.0, 1 / 1024, 1024.0)).map(np.ravel)
 
 
@@ -54,6 +68,15 @@ def metzler_terms(
 
     ``local`` ones couple neighbours along the axes, ``non-normal`` ones do so one way only,
     ``stiff`` ones have rates over six decades, and ``wide`` ones reach two nodes in any direction.
+
+    Parameters
+    ----------
+    grid
+        The grid of the terms.
+    kind
+        One of those four. By default it is drawn too.
+    growth
+        Whether a row may have a positive sum.
     """
     if kind not in (None, *get_args(_Kind)):
         raise unknown("kind", str(kind), get_args(_Kind))
@@ -67,7 +90,15 @@ def metzler_terms(
 
 @st.composite
 def noncommuting_parts(draw: st.DrawFn, grid: Grid, *, growth: bool = False) -> dict[str, Term]:
-    """Two or three named `metzler_terms`, of which the first two do not commute."""
+    """Two or three named `metzler_terms`, of which the first two do not commute.
+
+    Parameters
+    ----------
+    grid
+        The grid of the terms, with at least two nodes.
+    growth
+        Whether a row may have a positive sum.
+    """
     require(grid.size > 1, "on a single node all parts commute")
     terms = metzler_terms(grid, growth=growth)
     first, second, *rest = draw(st.lists(terms, min_size=2, max_size=3))
@@ -88,6 +119,11 @@ def rank_one_diffusions(draw: st.DrawFn, grid: Grid) -> dict[str, Term]:
     """The terms ``x``, ``y`` and ``mixed`` of (a·∂x + b·∂y)², with a and b varying by node.
 
     The mixed term is not Metzler, and alone it is ill-posed.
+
+    Parameters
+    ----------
+    grid
+        Two axes, of at least 3 nodes each.
     """
     require(
         grid.ndim == 2 and min(grid.shape) >= 3,

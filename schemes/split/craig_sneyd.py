@@ -10,7 +10,13 @@ from schemes.split.adi import ADI
 
 @dataclass(frozen=True)
 class CraigSneyd(ADI):
-    """A Douglas step, repeated with the explicit parts averaged over it."""
+    """A Douglas step, repeated with the explicit parts averaged over it.
+
+    Parameters
+    ----------
+    theta
+        The weight θ of each implicit correction, in (0, 2]. Only ½ gives second order.
+    """
 
     @property
     def order(self) -> float:
@@ -30,7 +36,13 @@ class CraigSneyd(ADI):
 
 @dataclass(frozen=True)
 class ModifiedCraigSneyd(ADI):
-    """Craig–Sneyd made second order for any θ. Take θ ≥ ⅓ in two dimensions, θ ≥ 6/13 in three."""
+    """Craig–Sneyd made second order for any θ. Take θ ≥ ⅓ in two dimensions, θ ≥ 6/13 in three.
+
+    Parameters
+    ----------
+    theta
+        The weight θ of each implicit correction, in (0, 2].
+    """
 
     theta: float = 1 / 3
     order = 2

@@ -13,6 +13,12 @@ class Douglas(ADI):
     """One explicit predictor, then one implicit correction per direction.
 
     It is of second order only for θ = ½ and no explicit part.
+
+    Parameters
+    ----------
+    theta
+        The weight θ of each implicit correction, in (0, 2]. With mixed derivatives, stability at
+        any step takes θ ≥ ½ in two dimensions, and θ ≥ ⅔ in three.
     """
 
     order = 1

@@ -11,7 +11,14 @@ from schemes.split.adi import ADI
 
 @dataclass(frozen=True)
 class HundsdorferVerwer(ADI):
-    """A Douglas step, then a trapezoidal corrector that is swept again; second order for any θ."""
+    """A Douglas step, then a trapezoidal corrector that is swept again; second order for any θ.
+
+    Parameters
+    ----------
+    theta
+        The weight θ of each implicit correction, in (0, 2]. With mixed derivatives, stability at
+        any step takes θ ≥ 0.293 in two dimensions, and θ ≥ 0.402 in three.
+    """
 
     theta: float = 0.5 + math.sqrt(3) / 6
     order = 2

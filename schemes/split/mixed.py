@@ -68,7 +68,15 @@ class _Prepared(TimeStepper):
 
 @dataclass(frozen=True)
 class MixedStep(TimeStepper):
-    """Strang over Crank–Nicolson, with this class's own step for the mixed term."""
+    """Strang over Crank–Nicolson, with this class's own step for the mixed term.
+
+    Parameters
+    ----------
+    substeps
+        A fixed number of equal sub-steps. By default there are enough for stability.
+    shift
+        The paper's P = Q, above 1. By default it is large enough for the iteration to converge.
+    """
 
     substeps: int | None = None
     shift: float | None = None

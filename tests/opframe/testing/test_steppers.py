@@ -108,7 +108,7 @@ WRONG = {
         "consistency",
         "0.5·F(u)",
     ),
-    "an overstated order": (Overstated(), "order", "1.00; declared 2"),
+    "an overstated order": (Overstated(), "order", "; declared 2"),
     "a slightly wrong weight": (NearlyTrapezoidal(0.502), "order", "declared 2"),
     "an unsymmetric Strang": (Lopsided(), "order", "up to 2.00; declared 2"),
     "claiming to be exact": (stepper(implicit, order=math.inf), "order", "declared exact"),

@@ -244,7 +244,6 @@ def overflows(system, u, dt):
 
 
 RIGHT = {
-    "Yoshida, whose long steps overflow": stepper(yoshida, order=4),
     "a scheme that raises at long steps": stepper(overflows, order=2),
     "three steps of Adams and Bashforth": adams_bashforth(23 / 12, -16 / 12, 5 / 12),
     "BDF2 for even steps": stepper(bdf2_after(1), order=2, memory=1, positivity_bound=up_to(0.5)),
@@ -258,6 +257,12 @@ RIGHT = {
 def test_a_right_scheme_passes(subject):
     report = check(subject, examples=2)
     assert report, str(report)
+
+
+def test_a_right_yoshida_passes_though_its_long_steps_overflow():
+    names = "positivity", "every-part", "mass", "von-neumann-2d"
+    found = some(names, stepper(yoshida, order=4, guarantees={"mass": True}), examples=2)
+    assert [each.status for each in found] == ["measured", "passed", "passed", "measured"]
 
 
 def test_a_stepper_with_dense_matrices_gets_small_systems():
