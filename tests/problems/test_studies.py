@@ -7,6 +7,7 @@ import pytest
 import opframe
 from opframe.studies import document, measuring
 from opframe.studies.study import interpret
+from problems.studies import benchop_tasks
 from problems.studies.counterparts import sections
 
 
@@ -20,14 +21,14 @@ def cut_down(name, experiments, tmp_path):
     return opframe.ablate(study | {"extras": "", "repeats": 1}, tmp_path, workers=1)
 
 
-@pytest.mark.parametrize("name", ["quick", "paper", "positivity"])
+@pytest.mark.parametrize("name", ["benchop", "quick", "paper", "positivity"])
 def test_every_run_of_a_shipped_study_is_valid(name):
     cases = interpret(document.read(name)).cases(100)
     assert all(measuring.resolve(case.settings)["has_reference"] for case in cases)
 
 
 def test_quick_finds_the_declared_orders_in_time(tmp_path):
-    results = cut_down("quick", {1: {"cross": {"dt": [0.01, 0.005]}}}, tmp_path)
+    results = cut_down("quick", {1: {"cross": {"dt": [0.005, 0.0025]}}}, tmp_path)
     assert results["scheme"].nunique() == 6
     expected = np.minimum(results["declared_order"], 2)
     assert list(results["order_in_time"]) == pytest.approx(list(expected), abs=0.25)
@@ -41,6 +42,32 @@ def test_paper_shows_the_printed_method_fail_and_the_repairs_work(tmp_path):
     assert error["1. Stable sub-steps"] > 2 * error["3. A consistent mixed step"]
     assert error["4. The grid's motion"] > 2 * error["5. The log grid"]
     assert error["6. Hundsdorfer–Verwer (default)"] > 10 * error["7. Fourth-order differences"]
+
+
+def test_on_the_moving_surface_doing_nothing_is_far_worse_than_the_repairs(tmp_path):
+    results = cut_down("paper", {1: {"baseline": {"nodes": "40x20", "until": 0.04}}}, tmp_path)
+    error = results.set_index("scheme")["max_error"]
+    assert error["Doing nothing"] > 100 * error["6. Hundsdorfer–Verwer (default)"]
+    assert error["4. The grid's motion"] > error["5. The log grid"]
+
+
+@pytest.mark.parametrize("task", benchop_tasks.TASKS)
+def test_every_benchop_value_is_met_at_the_defaults(task):
+    # The put that is exercised at once is exact on any grid, and slow on the default one.
+    coarse = {"nodes": 200, "dt": 0.02} if task == "challenging American put" else {}
+    solution = opframe.solve(benchop_tasks.Benchop(task=task), times=(), **coarse)
+    assert solution.headlines()["error"] < 1e-4
+
+
+def test_benchop_reports_the_quickest_run_that_is_accurate_enough(tmp_path):
+    study = interpret(document.read("benchop"))
+    assert {case.settings["task"] for case in study.cases(100)} == set(benchop_tasks.TASKS)
+    sizes = [{"nodes": 50, "dt": 0.2}, {"nodes": 200, "dt": 0.08}]
+    changes = {"cross": {"task": ["call", "gamma"], "resolution": sizes}}
+    times, values = (each[2] for each in benchop_tasks.sections(cut_down("benchop", {0: changes}, tmp_path)))
+    assert list(times["Nodes"]) == ["200", "200"]
+    assert list(times["CPU seconds"] > 0) == list(times["Error"] < 1e-4) == [True, False]
+    assert list(values["Relative error"][:3]) == pytest.approx([4e-5] * 3, rel=0.3)
 
 
 def test_positivity_shows_what_a_monotone_stencil_buys_and_costs(tmp_path):
