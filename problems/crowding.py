@@ -1,10 +1,11 @@
 """Fitting a price problem's grid and steps to its contract."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opframe import Array, Axis, Settings
 
@@ -95,6 +96,22 @@ def refined(usual: Settings, until: float, *, nodes: float = 1, steps: float = 1
     share = usual.dt / usual.until if usual.dt else 0.01
     counts = tuple(round(count * nodes) for count in np.atleast_1d(usual.nodes).tolist())
     return replace(usual, nodes=counts, dt=share * until / steps, until=until)
+
+
+def root_clock(dates: Iterable[float], maturity: float) -> Callable[[ArrayLike], Array]:
+    """A clock that runs like the root of the time since the expiry, or since the last date.
+
+    Each of those leaves a kink, which spreads like that root. So does an exercise boundary.
+    """
+    starts = np.unique([0.0, *(date for date in dates if date < maturity)])
+    readings = np.append(0, np.sqrt(np.diff(starts)).cumsum())
+
+    def clock(time: ArrayLike) -> Array:
+        t = np.asarray(time, dtype=float)
+        period = np.searchsorted(starts, t, side="right") - 1
+        return np.asarray(readings[period] + np.sqrt(t - starts[period]))
+
+    return clock
 
 
 def smoothed_payoff(gain: Array, cell: Array) -> Array:

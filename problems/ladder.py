@@ -27,7 +27,7 @@ from opframe import (
 )
 from problems.checks import check_maturity, check_rates
 from problems.crowding import Crowd, crowded_axis, refined, refinement, smoothed_payoff
-from problems.prices import PriceSolution
+from problems.prices import PriceSolution, floored
 from problems.pricing.api import option_price
 from problems.pricing.markets import SweepPricer
 from problems.pricing.roots import crossing
@@ -68,8 +68,9 @@ class LadderSolution(PriceSolution):
         problem = self.problem
         inside = ~np.isnan(self._price(vol, maturity, spot, outside))
         known = problem._exact(np.where(inside, maturity, np.nan), spot, vol)
+        point = maturity, spot, vol
         return self._checked(
-            lambda each: each._price(vol, maturity, spot, outside), problem.strike, known
+            lambda each: each._price(vol, maturity, spot, outside), point, problem.strike, known
         )
 
     def implied_volatility(
@@ -115,7 +116,7 @@ class LadderSolution(PriceSolution):
     def _price(self, vol: ArrayLike, t: ArrayLike, spot: ArrayLike, outside: Outside) -> Array:
         premium = self._premium.interpolate(t, spot, vol, outside=outside)
         value = self.problem._european(t, spot, vol) + np.maximum(premium, 0)
-        return np.asarray(np.maximum(value, self.problem._payoff(spot)))
+        return floored(value, self.problem._payoff(spot), t, american=True)
 
     def _volatility(
         self, price: ArrayLike, maturity: ArrayLike, spot: ArrayLike, outside: Outside

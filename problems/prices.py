@@ -2,12 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opframe import Array, OpframeError, SchemeWarning, Solution
+from problems.crowding import root_clock
 
 # A price is poor if it is off by more than these shares of the spot and of itself, added up.
 # For a spot of 100 that is a tenth of a cent plus 0.1%.
@@ -19,16 +22,31 @@ _DOUBT = 2.0  # `Solution.estimate` is seldom too low by more than this factor.
 _MOST_REFINEMENT = 4  # The advice stops here: in two dimensions it already costs 64 times more.
 
 
+def floored(values: Array, payoff: Array, t: ArrayLike, *, american: bool) -> Array:
+    """Interpolated ``values`` as prices, at the times to expiry t.
+
+    The grid's error can take a value below 0, or below the payoff of an American option. At the
+    expiry the grid holds a smoothed payoff, where the price is the payoff itself.
+    """
+    prices = np.maximum(values, payoff if american else 0)
+    return np.where(np.equal(t, 0) & ~np.isnan(prices), payoff, prices)
+
+
 class PriceSolution(Solution):
     """A solution whose values are option prices."""
 
     def _checked(
-        self, query: Callable[[Self], Array], size: float, known: Array | float = np.nan
+        self,
+        query: Callable[[Self], Array],
+        point: Sequence[ArrayLike],
+        size: float,
+        known: Array | float = np.nan,
     ) -> Array:
         """The prices that ``query`` reads from this solution, with a warning if any is poor.
 
-        ``size`` is that of the spot. The errors are measured against ``known``, the prices by
-        another method. Where those are NaN they are estimated, which takes a second solve.
+        ``point`` is the query's time and coordinates, and ``size`` is that of the spot. The errors
+        are measured against ``known``, the prices by another method. Where those are NaN they are
+        estimated, which takes a second solve.
         """
         prices = np.asarray(query(self))
         errors = np.asarray(np.abs(prices - known))
@@ -39,7 +57,7 @@ class PriceSolution(Solution):
         unknown = np.isnan(errors) & ~np.isnan(prices)
         if unknown.any():
             try:
-                errors = np.where(unknown, self.estimate(query), errors)
+                errors = np.where(unknown, self.estimate(query) + self._gap(*point), errors)
             except OpframeError:  # A stored solution may lack the user's stepper or function.
                 return prices[()]
             excess = np.where(unknown, _DOUBT * errors / allowed, excess)
@@ -54,11 +72,25 @@ class PriceSolution(Solution):
             )
         return prices[()]
 
+    def _gap(self, t: ArrayLike, *coordinates: ArrayLike) -> Array:
+        """The error of interpolating between saved times, which a second solve would share.
+
+        Just after the expiry or an event a price moves like a root of the time, which a cubic in t
+        follows badly. A cubic in that root shows by how much.
+        """
+        clock = root_clock([event.time for event in self.events], math.inf)
+        events = tuple(event._replace(time=float(clock(event.time))) for event in self.events)
+        rooted = replace(self, times=clock(self.times), events=events)
+        with warnings.catch_warnings(action="ignore", category=SchemeWarning):
+            better = rooted.interpolate(clock(np.maximum(t, 0)), *coordinates, outside="nan")
+            gap = better - self.interpolate(t, *coordinates, outside="nan")
+        return np.asarray(np.nan_to_num(np.abs(gap)))
+
     def _remedy(self, excess: float) -> str:
         """How to cut an error of second order that is ``excess`` times too large."""
         factor = min(math.ceil(1.2 * math.sqrt(excess)), _MOST_REFINEMENT)
         nodes = "x".join(str(factor * count) for count in self.settings["nodes"])
         return (
             f"solve with {nodes} nodes and dt = {self.settings['dt'] / factor:.3g}, or finer, "
-            "and with the problem's parameters and until set to the quote's"
+            "for the quote's own spot, and with its maturity as until or among times"
         )

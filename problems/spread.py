@@ -25,7 +25,7 @@ from opframe import (
 )
 from problems.checks import check_maturity, check_nodes, check_positive, check_rates, check_vol
 from problems.crowding import Crowd, crowded_axis, smoothed_payoff
-from problems.prices import PriceSolution
+from problems.prices import PriceSolution, floored
 
 # A deviation is that of an asset's logarithm at the expiry.
 _CROWDING = 1.0  # Nodes stay dense within this many deviations of today's spot and of its forward.
@@ -67,13 +67,14 @@ class SpreadSolution(PriceSolution):
         t = np.asarray(self.times[-1] if maturity is None else maturity, dtype=float)
         first = np.asarray(problem.spot1 if spot1 is None else spot1, dtype=float)
         second = np.asarray(problem.spot2 if spot2 is None else spot2, dtype=float)
-        american = problem.style == "american"
-        floor = np.maximum(problem._gain(first, second), 0) if american else 0
-        return self._checked(
-            lambda each: np.maximum(each.interpolate(t, first, second, outside=outside), floor),
-            min(problem.spot1, problem.spot2),
-            np.nan if american else problem._european(t, first, second),
-        )
+        payoff, american = np.maximum(problem._gain(first, second), 0), problem.style == "american"
+
+        def query(solution: SpreadSolution) -> Array:
+            values = solution.interpolate(t, first, second, outside=outside)
+            return floored(values, payoff, t, american=american)
+
+        known = np.nan if american else problem._european(t, first, second)
+        return self._checked(query, (t, first, second), min(problem.spot1, problem.spot2), known)
 
     def headlines(self) -> Mapping[str, float]:
         """The price today, at the problem's spots."""

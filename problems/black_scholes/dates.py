@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,18 +95,3 @@ def dates_until(
             both = old.exercise or new.exercise, old.kept * new.kept, old.cash + new.cash
             dates[latest] = Date(*both)
     return dates
-
-
-def root_clock(dates: Iterable[float], maturity: float) -> Callable[[Array], Array]:
-    """A clock that runs like the root of the time since the expiry, or since the last date.
-
-    Each of those leaves a kink, which spreads like that root. So does an exercise boundary.
-    """
-    starts = np.unique([0.0, *(date for date in dates if date < maturity)])
-    readings = np.append(0, np.sqrt(np.diff(starts)).cumsum())
-
-    def clock(t: Array) -> Array:
-        period = np.searchsorted(starts, t, side="right") - 1
-        return np.asarray(readings[period] + np.sqrt(t - starts[period]))
-
-    return clock

@@ -33,17 +33,17 @@ class LocalVolatility:
     name: str
 
     @classmethod
-    def of(cls, given: Callable[..., ArrayLike] | str) -> "LocalVolatility":
+    def of(cls, given: object) -> "LocalVolatility":
         """From a function, or from the text that a stored solution has for one."""
         if isinstance(given, cls):
             return given
         if callable(given):
             return cls(given, getattr(given, "__name__", type(given).__name__))
         require(
-            isinstance(given, str) and given.startswith(_STORED),
+            str(given).startswith(_STORED),
             f"vol must be a number, or from Python a function of t and S, not {given!r}",
         )
-        return cls(None, given.removeprefix(f"{_STORED}: ").removesuffix(">"))
+        return cls(None, str(given).removeprefix(f"{_STORED}: ").removesuffix(">"))
 
     def __repr__(self) -> str:
         return f"{_STORED}: {self.name}>"

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -22,11 +23,11 @@ from opframe import (
     Settings,
     require,
 )
-from problems.black_scholes.dates import Date, dates_until, read_dividends, read_times, root_clock
+from problems.black_scholes.dates import Date, dates_until, read_dividends, read_times
 from problems.black_scholes.dynamics import LocalVolatility, Merton, Pricing
 from problems.black_scholes.solution import BlackScholesSolution
 from problems.checks import check_maturity, check_nodes, check_positive, check_rates, check_vol
-from problems.crowding import Crowd, crowded_axis, refined, refinement, smoothed_payoff
+from problems.crowding import Crowd, crowded_axis, refined, refinement, root_clock, smoothed_payoff
 
 # A deviation is that of ln S at the expiry.
 _STEPS_PER_PERIOD = 12  # At least, in the longest time between two dates.
@@ -112,8 +113,9 @@ class BlackScholes(Problem):
         store = partial(object.__setattr__, self)
         check_positive(self, "spot", "strike")
         check_rates(self.rate, self.dividend)
-        if isinstance(self.vol, int | float | np.number):
+        if isinstance(self.vol, Real) and not isinstance(self.vol, bool):
             check_vol("vol", float(self.vol))
+            store("vol", float(self.vol))
         else:
             store("vol", LocalVolatility.of(self.vol))
         require(
@@ -167,7 +169,7 @@ class BlackScholes(Problem):
         """
         dated = self.cash_dividends or self.proportional_dividends or self.exercise_dates
         walled = self.lower_barrier or self.upper_barrier
-        if callable(self.vol) or dated or walled or self.style == "american" or t <= 0:
+        if callable(self.vol) or dated or walled or self._american or t <= 0:
             return None
         (spots,), chances = grid.coordinates, self._jumps.chances(t)[:, None]
         jumps = np.arange(chances.size)[:, None]
@@ -214,7 +216,7 @@ class BlackScholes(Problem):
         last, cells = dates.pop(0.0, Date()), np.gradient(spots)
         final = last.spot_after(spots)
         initial = smoothed_payoff(self._sign * (final - self.strike), last.kept * cells)
-        floor = self._payoff(spots) if self.style == "american" else None
+        floor = self._payoff(spots) if self._american else None
         # An American holder exercises just before the spot touches a barrier.
         ends = [0.0, 0.0] if floor is None else floor[[0, -1]]
         edges = [Dirichlet(ends[0], 0, "low")] if self.lower_barrier else []
@@ -245,7 +247,7 @@ class BlackScholes(Problem):
     def _far_price(self, rate: float, t: float, spots: Array) -> Array:
         """The price where a jump leaves the grid: past a barrier, or far from the money."""
         gain = spots * math.exp(-self.dividend * t) - self.strike * math.exp(-rate * t)
-        floor = self._payoff(spots) if self.style == "american" else 0
+        floor = self._payoff(spots) if self._american else 0
         return np.asarray(np.maximum(self._sign * gain, floor) * self._alive(spots))
 
     def _typical_vol(self, until: float) -> float:
@@ -268,6 +270,10 @@ class BlackScholes(Problem):
     def _alive(self, spots: Array) -> Mask:
         """Whether the option has not been knocked out."""
         return ~((spots <= (self.lower_barrier or -math.inf)) | (spots >= self._highest))
+
+    @property
+    def _american(self) -> bool:
+        return self.style == "american"
 
     @property
     def _highest(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe import Array, InputError, Outside, Solution, first_difference, second_difference, solve
-from problems.prices import PriceSolution
+from problems.prices import PriceSolution, floored
 
 if TYPE_CHECKING:
     from problems.black_scholes.problem import BlackScholes
@@ -50,7 +50,8 @@ class BlackScholesSolution(PriceSolution):
             If a price may be off by more than 1e-5 of the spot plus 0.1% of itself.
         """
         size = min(self.problem.spot, self.problem.strike)
-        return self._checked(lambda each: each._price(spot, maturity, outside), size)
+        point = self._point(spot, maturity)
+        return self._checked(lambda each: each._price(spot, maturity, outside), point, size)
 
     def delta(
         self,
@@ -174,18 +175,23 @@ class BlackScholesSolution(PriceSolution):
                 found[greek.__name__] = float(greek())
         return found
 
+    def _point(self, spot: ArrayLike | None, maturity: ArrayLike | None) -> tuple[Array, Array]:
+        """The time and the spot of a query."""
+        t = self.times[-1] if maturity is None else maturity
+        spots = self.problem.spot if spot is None else spot
+        return np.asarray(t, dtype=float), np.asarray(spots, dtype=float)
+
     def _price(self, spot: ArrayLike | None, maturity: ArrayLike | None, outside: Outside) -> Array:
-        spots = np.asarray(self.problem.spot if spot is None else spot, dtype=float)
-        floor = self.problem._payoff(spots) * self.problem._alive(spots)
-        value = self._read(self, spots, maturity, outside)
-        return np.asarray(np.maximum(value, floor if self.problem.style == "american" else 0))
+        (t, spots), problem = self._point(spot, maturity), self.problem
+        payoff = problem._payoff(spots) * problem._alive(spots)
+        return floored(self._read(self, spots, t, outside), payoff, t, american=problem._american)
 
     def _read(
         self, field: Solution, spot: ArrayLike | None, maturity: ArrayLike | None, outside: Outside
     ) -> Array:
         """``field`` at the points of a query, and 0 where the option is knocked out."""
-        spots = np.asarray(self.problem.spot if spot is None else spot, dtype=float)
-        alive, t = self.problem._alive(spots), self.times[-1] if maturity is None else maturity
+        t, spots = self._point(spot, maturity)
+        alive = self.problem._alive(spots)
         inside = np.where(alive, spots, self.grid.axes[0].nodes[0])
         return np.asarray(field.interpolate(t, inside, outside=outside) * alive + 0.0)[()]
 

@@ -25,7 +25,7 @@ from problems.checks import check_maturity, check_nodes, check_positive, check_r
 from problems.crowding import refined, smoothed_payoff
 from problems.heston.fourier import Dynamics, expected_minimum
 from problems.heston.grid import Fit
-from problems.prices import PriceSolution
+from problems.prices import PriceSolution, floored
 
 _MOST_INTEGRALS = 20  # Each costs about a millisecond. Past this many, a second solve is quicker.
 
@@ -65,14 +65,14 @@ class HestonSolution(PriceSolution):
         problem = self.problem
         given = (maturity, self.times[-1]), (spot, problem.spot), (variance, problem.v0)
         point = [np.asarray(usual if x is None else x, dtype=float) for x, usual in given]
-        # The grid's error can take a price below 0, and interpolation below the exercise value.
-        floor = np.maximum(problem._gain(point[1]), 0) if problem.style == "american" else 0
+        payoff, american = np.maximum(problem._gain(point[1]), 0), problem.style == "american"
 
         def query(solution: HestonSolution) -> Array:
-            return np.maximum(solution.interpolate(*point, outside=outside), floor)
+            values = solution.interpolate(*point, outside=outside)
+            return floored(values, payoff, point[0], american=american)
 
         known = self._integrals(np.where(np.isnan(query(self)), np.nan, point[0]), *point[1:])
-        return self._checked(query, min(problem.spot, problem.strike), known)
+        return self._checked(query, point, min(problem.spot, problem.strike), known)
 
     def _integrals(self, times: Array, spots: Array, variances: Array) -> Array:
         """The Fourier prices at the points of a query, or NaN where they are not to be had."""

@@ -157,7 +157,7 @@ def test_an_american_holder_exercises_just_before_the_barrier():
 
 @pytest.mark.parametrize(
     ("kind", "intensity", "mean", "vol"),
-    [("call", 1, 0.2, 0.3), ("put", 20, -0.02, 0.03), ("put", 0.5, -0.3, 0)],
+    [("call", 1, 0.2, 0.3), ("put", 8, -0.01, 0.05), ("put", 0.5, -0.3, 0)],
 )
 def test_jumps_match_mertons_series(kind, intensity, mean, vol):
     jumps, growth = np.arange(120), mean + vol**2 / 2
@@ -191,6 +191,16 @@ def test_a_poor_price_warns_with_its_error():
         error = abs(solution.price() - 10.450584)
     estimate = float(str(caught[0].message).split("error of ")[1].partition(";")[0])
     assert error / 3 < estimate < 3 * error
+
+
+def test_a_maturity_between_distant_saved_times_warns():
+    solution = solve(BlackScholes(), times=[0, 0.004, 0.016, 0.036, 0.064])
+    with pytest.warns(SchemeWarning, match="among times") as caught:
+        error = abs(
+            solution.price(maturity=0.01) - black_scholes("call", 100, 100, 0.01, 0.05, 0, 0.2)
+        )
+    estimate = float(str(caught[0].message).split("error of ")[1].partition(";")[0])
+    assert estimate == pytest.approx(error, rel=0.2)
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,21 @@ def test_the_ladder_follows_a_short_maturity_and_a_low_volatility():
     assert ladder.price(vol=0.01, spot=97, maturity=0.25) == pytest.approx(0.033913, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("error::opframe.SchemeWarning")
+@pytest.mark.parametrize(
+    ("name", "nodes", "spot", "rest"),
+    [
+        ("black-scholes", 30, "spot", {}),
+        ("heston", (20, 10), "spot", {}),
+        ("spread", (20, 20), "spot1", {}),
+        ("ladder(kind=call)", (20, 4), "spot", {"vol": 0.2}),
+    ],
+)
+def test_at_the_expiry_the_price_is_the_payoff(name, nodes, spot, rest):
+    prices = solve(name, nodes=nodes, dt=0.1).price(maturity=0, **{spot: [90, 100, 110]}, **rest)
+    assert list(prices) == [0, 0, 10]
+
+
 def test_a_poor_price_on_the_ladder_warns():
     solution, quote = solve("ladder", nodes=(40, 8), dt=0.05), {"spot": 100, "maturity": 0.5}
     with pytest.warns(SchemeWarning, match="estimated error") as caught:

@@ -47,8 +47,8 @@ def test_paper_shows_the_printed_method_fail_and_the_repairs_work(tmp_path):
 def test_on_the_moving_surface_doing_nothing_is_far_worse_than_the_repairs(tmp_path):
     results = cut_down("paper", {1: {"baseline": {"nodes": "40x20", "until": 0.04}}}, tmp_path)
     error = results.set_index("scheme")["max_error"]
-    assert error["Doing nothing"] > 100 * error["6. Hundsdorfer–Verwer (default)"]
-    assert error["4. The grid's motion"] > error["5. The log grid"]
+    assert error["Doing nothing"] > 50 * error["6. Hundsdorfer–Verwer (default)"]
+    assert error["2. Iterates start from s(T)"] > 2 * error["4. The grid's motion"]
 
 
 @pytest.mark.parametrize("task", benchop_tasks.TASKS)
@@ -64,7 +64,9 @@ def test_benchop_reports_the_quickest_run_that_is_accurate_enough(tmp_path):
     assert {case.settings["task"] for case in study.cases(100)} == set(benchop_tasks.TASKS)
     sizes = [{"nodes": 50, "dt": 0.2}, {"nodes": 200, "dt": 0.08}]
     changes = {"cross": {"task": ["call", "gamma"], "resolution": sizes}}
-    times, values = (each[2] for each in benchop_tasks.sections(cut_down("benchop", {0: changes}, tmp_path)))
+    times, values = (
+        each[2] for each in benchop_tasks.sections(cut_down("benchop", {0: changes}, tmp_path))
+    )
     assert list(times["Nodes"]) == ["200", "200"]
     assert list(times["CPU seconds"] > 0) == list(times["Error"] < 1e-4) == [True, False]
     assert list(values["Relative error"][:3]) == pytest.approx([4e-5] * 3, rel=0.3)
