@@ -14,7 +14,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 from docutils import nodes
-from sphinx.addnodes import pending_xref
+from sphinx.addnodes import desc_annotation, pending_xref
 from sphinx.application import Sphinx
 
 MODULES = [
@@ -28,7 +28,7 @@ MODULES = [
 CONTENTS = [*(f"reference/{module}" for module in MODULES), "reference/commands"]
 _SHORTER = {
     r"~?[\w.]*(Buffer|_SupportsArray)\b.*_NestedSequence\[[^][]*\]": "array_like",
-    r"~?numpy\.ndarray\[.*?dtype\[[^]]*\]\]": "ndarray",
+    r"(~?numpy\.)?ndarray\[.*?dtype\[[^]]*\]\]": "ndarray",
 }
 _BASES = "object, ABC, tuple, str, Enum, BaseException, Generic, Protocol"
 
@@ -74,7 +74,10 @@ def _name_page(name: str, value: object) -> str:
     if bases:
         page += f"It also has the members of :py:class:`~{names[id(bases[0])]}`.\n\n"
     hidden = ", ".join([_BASES, *(each.__name__ for base in bases for each in base.__mro__)])
-    return f"{page}.. autoclass:: {short}\n   :members:\n   :inherited-members: {hidden}\n"
+    page += f".. autoclass:: {short}\n   :members:\n   :inherited-members: {hidden}\n"
+    if fields := [key for base in bases for key in inspect.get_annotations(base)]:
+        page += f"   :exclude-members: {', '.join(fields)}\n"
+    return page
 
 
 def _module_page(module: str) -> str:
@@ -124,21 +127,33 @@ def _write_pages(app: Sphinx) -> None:
 
 
 def _escaped(text: str) -> str:
-    """Keep the bars of |x| and the stars of a formula from being read as markup."""
+    """Keep |x| and the stars of a formula from being read as markup, and "A." as a list."""
+    text = re.sub(r"^( *)([A-Za-z]\.)$", r"\1\\\2", text)
     return re.sub(r"(``.*?``)|(?<!\\)([|*])", lambda found: found[1] or f"\\{found[2]}", text)
 
 
 def _escape_docstring(app: Sphinx, what, name, value, options, lines: list[str]) -> None:
     lines[:] = [line if ">>> " in line else _escaped(line) for line in lines]
+    if what in ("attribute", "property") and lines:
+        lines[:0] = "..", ""  # Napoleon takes what precedes a colon on the first line for a type.
 
 
-def _shorten_types(app: Sphinx, domain, kind, content) -> None:
+def _short(text: str) -> str:
+    for long, short in _SHORTER.items():
+        text = re.sub(long, short, text)
+    return text
+
+
+def _shorten_types(app: Sphinx, domain, kind, content: nodes.Element) -> None:
     """NumPy's aliases expand to whole lines of type arguments, which tell a reader nothing."""
     for types in app.env.current_document.autodoc_annotations.values():
-        for name, text in types.items():
-            for long, short in _SHORTER.items():
-                text = re.sub(long, short, text)
-            types[name] = text
+        types.update({name: _short(text) for name, text in types.items()})
+    for annotation in list(content.parent[0].findall(desc_annotation)):
+        # Each name is there twice: for when its link is resolved, and for when it is not.
+        texts = annotation.findall(nodes.Text)
+        text = "".join(each for each in texts if each.parent.get("condition") != "*")
+        if _short(text) != text:
+            annotation[:] = [nodes.Text(_short(text))]
 
 
 def _link_names(app: Sphinx, tree: nodes.document) -> None:
