@@ -80,7 +80,7 @@ class PriceSolution(Solution):
         """
         clock = root_clock([event.time for event in self.events], math.inf)
         events = tuple(event._replace(time=float(clock(event.time))) for event in self.events)
-        rooted = replace(self, times=clock(self.times), events=events)
+        rooted = replace(self, times=clock(self.times), _events=events)
         with warnings.catch_warnings(action="ignore", category=SchemeWarning):
             better = rooted.interpolate(clock(np.maximum(t, 0)), *coordinates, outside="nan")
             gap = better - self.interpolate(t, *coordinates, outside="nan")

@@ -204,7 +204,7 @@ class BlackScholesSolution(PriceSolution):
             for event in self.events
         ]
         values = np.array(list(map(function, self.times, self.values)))
-        return replace(self, values=values, events=tuple(events))
+        return replace(self, values=values, _events=tuple(events))
 
     @cached_property
     def _vegas(self) -> Solution:
@@ -238,7 +238,7 @@ class BlackScholesSolution(PriceSolution):
             )
             for high, low in zip(up.events, down.events, strict=True)
         ]
-        return replace(up, values=(up.values - down.values) / (2 * bump), events=tuple(events))
+        return replace(up, values=(up.values - down.values) / (2 * bump), _events=tuple(events))
 
     def _extra_panels(self) -> list[Callable[[Any], None]]:
         problem, until, nodes = self.problem, float(self.times[-1]), self.grid.axes[0].nodes
