@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Vector
+from opframe.compiled.vectors import combine
 from opframe.core.system import System
 from opframe.display import table
 from opframe.errors import require
@@ -105,7 +106,9 @@ class State(NamedTuple):
         if self.previous is None:
             return None
         (earlier, earlier_dt), u = self.previous, self.start.u
-        return u + min(dt / earlier_dt, 2) * (u - earlier)
+        guess = u - earlier
+        combine(guess, min(dt / earlier_dt, 2.0), 1.0, u, 0.0, u)
+        return guess
 
 
 def remembering(state: State, before: State, memory: int) -> State:

@@ -21,6 +21,7 @@ from opframe.space.solvers import ShiftedSolver
 Matrix: TypeAlias = Any
 """A ``scipy.sparse`` array; as an input, also a dense or pydata-sparse one."""
 
+_ZERO = np.zeros(())
 _MOST_OFFSETS = 64  # A matrix with more is no stencil, and stays in SciPy's own format.
 
 
@@ -297,7 +298,7 @@ class Term:
             if (shift := shift_of(grid.shape, offset)) is not None:
                 if grid._periodic and _may_wrap(grid, offset):
                     weight = weight * within(grid.shape, offset)
-                found.append((shift, flat(grid, weight)))
+                found.append((shift, _vector(grid, weight)))
         return found
 
     @cached
@@ -371,10 +372,10 @@ def mean(first: Term, second: Term, rows: Mask) -> Term:
         return (first + second) * (0.5 * rows)
     keys, pairs = {}, {}
     for offset in first._weights | second._weights:
-        one, other = first._weights.get(offset, 0.0), second._weights.get(offset, 0.0)
+        one, other = first._weights.get(offset, _ZERO), second._weights.get(offset, _ZERO)
         keys[offset] = key = id(one), id(other)  # Offsets often share an array.
         if key not in pairs:
-            pairs[key] = flat(grid, one), flat(grid, other)
+            pairs[key] = _vector(grid, one), _vector(grid, other)
     means = zip(pairs, means_on(rows, list(pairs.values())), strict=True)
     kept = {key: found.reshape(grid.shape) for key, found in means if found is not None}
     weights = {offset: kept[key] for offset, key in keys.items() if key in kept}
@@ -392,6 +393,13 @@ def axes_in_flux_form(terms: Collection[Term]) -> set[int]:
             for term in terms
         )
     }
+
+
+def _vector(grid: Grid, weight: Array) -> Vector:
+    """`flat`, without the checks that a term's own weights have passed."""
+    return (
+        weight.ravel() if weight.size == grid.size and weight.flags.carray else flat(grid, weight)
+    )
 
 
 def _may_wrap(grid: Grid, offset: Offset) -> bool:

@@ -20,7 +20,7 @@ class ByOffset(Splitting):
     def split(self, terms: Mapping[str, Term]) -> dict[str, Term]:
         own = [directions_in(term) for term in terms.values()]
         if all(len(each) == 1 for each in own) and len(set().union(*own)) == len(own):
-            lines = {each.pop(): term for each, term in zip(own, terms.values(), strict=True)}
+            lines = {min(each): term for each, term in zip(own, terms.values(), strict=True)}
         else:
             first, *rest = terms.values()
             whole = sum(rest, first)

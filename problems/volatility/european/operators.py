@@ -10,7 +10,7 @@ from opframe import Array, Grid, Operator, Term, upwind_difference
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empty
+from opframe.compiled.vectors import empties
 from problems.volatility.european.frame import Frame, exercise_chance, vega
 from problems.volatility.lattice import Lattice, Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
@@ -45,8 +45,11 @@ class Diffusion(LevelSet):
         u, v = self.grid.coordinates
         m, drift = float(self._frame.stretch(t)), self._drift(t, u, v)
         if self._form == "gradient" and self.order == 2:
-            along = empty(s.size).reshape(s.shape), empty(s.size).reshape(s.shape)
-            arguments = np.sqrt(np.maximum(s, 0)), u.ravel(), v.ravel(), m, self.lattice.metrics
+            along_u, along_v = (each.reshape(s.shape) for each in empties(2, s.size))
+            along, arguments = (
+                (along_u, along_v),
+                (s, u.ravel(), v.ravel(), m, self.lattice.metrics),
+            )
             in_chunks(_level_direction, len(s), *arguments, *along, grain=GRAIN // v.size + 1)
             return along, drift
         k = self._frame.moneyness(t, u, v)
@@ -80,15 +83,20 @@ class Diffusion(LevelSet):
 
 @kernel
 def _level_direction(
-    start: int, stop: int, root: Array, u: Array, v: Array, m: float, metrics: tuple[Array, ...],
+    start: int, stop: int, s: Array, u: Array, v: Array, m: float, metrics: tuple[Array, ...],
     along_u: Array, along_v: Array,
 ) -> None:  # fmt: skip
     """e from central differences of √s, in one pass. Nothing reads it on the edges."""
-    (rows, columns), density_v = root.shape, metrics[1]
-    for i in range(start, stop):
+    (rows, columns), density_v = s.shape, metrics[1]
+    below, own, above = np.zeros(columns), np.zeros(columns), np.zeros(columns)
+    for i in range(start - 2, stop):
+        below, own, above, row = own, above, below, s[min(max(i + 1, 0), rows - 1)]
+        for j in range(columns):
+            above[j] = np.sqrt(max(row[j], 0.0))
+        if i < start:  # These rows only fill the window.
+            continue
         first, second = along_u[i], along_v[i]
         first[0] = first[-1] = second[0] = second[-1] = 0
-        below, own, above = root[max(i - 1, 0)], root[i], root[min(i + 1, rows - 1)]
         density_u, call = metrics[0][i], u[i]
         for j in range(uint64(1), uint64(columns - 1)):
             s_u = max((above[j] - below[j]) * density_u, _TINY)
