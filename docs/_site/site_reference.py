@@ -128,7 +128,7 @@ def _write_pages(app: Sphinx) -> None:
 
 def _escaped(text: str) -> str:
     """Keep |x| and the stars of a formula from being read as markup, and "A." as a list."""
-    text = re.sub(r"^( *)([A-Za-z]\.)$", r"\1\\\2", text)
+    text = re.sub(r"^( *)([A-Za-z]\.)(?= |$)", r"\1\\\2", text)
     return re.sub(r"(``.*?``)|(?<!\\)([|*])", lambda found: found[1] or f"\\{found[2]}", text)
 
 
