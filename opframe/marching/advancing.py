@@ -30,11 +30,12 @@ from opframe.marching.snapshots import Model, Snapshot
 from opframe.marching.stepping import Caller, picard
 from opframe.marching.views import Averaged
 from opframe.space.boundary import Boundary
-from opframe.space.grid import flat
+from opframe.space.grid import flat, peaks
 from opframe.space.metzler import Policy
 
 # Under error control, the shares of the tolerance that are left to the two iterations.
 _PICARD_SHARE, _NEWTON_SHARE = 0.5, 0.03
+_TRACE = 1e-30  # A species that is smaller than this share of another counts as absent.
 _DATA_SAMPLES = 33
 _NEWTON_TOLERANCE = 1e-12  # With fixed steps: tight enough to measure a high order.
 
@@ -244,9 +245,17 @@ class Advancer:
     def _settled(self, increment: float, move: Vector, u: Vector) -> bool:
         if self.tolerance:
             return self.tolerance(move, u) <= _PICARD_SHARE
-        return increment <= self._settings.tolerance
+        share = self._share(move, u) if self.model.grid.species else increment
+        return share <= self._settings.tolerance
 
     def _stage_move(self, move: Vector, x: Vector) -> float:
         if self.tolerance:
             return self.tolerance(move, x) / _NEWTON_SHARE
-        return float(np.abs(move).max() / (_NEWTON_TOLERANCE * np.abs(x).max() or 1e-300))
+        return self._share(move, x) / _NEWTON_TOLERANCE
+
+    def _share(self, move: Vector, u: Vector) -> float:
+        """The largest move, as a share of the largest value of its own species."""
+        sizes = peaks(self.model.grid, u)
+        return float(
+            (peaks(self.model.grid, move) / np.maximum(sizes, _TRACE * sizes.max() or 1e-300)).max()
+        )

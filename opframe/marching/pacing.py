@@ -8,6 +8,7 @@ import numpy as np
 
 from opframe.arrays import Vector
 from opframe.marching.schedule import MOST_STEPS
+from opframe.space.grid import Grid, peaks
 
 _SAFETY = 0.85
 _MOST_SHRINKAGE, _MOST_GROWTH = 0.2, 4.0
@@ -57,17 +58,17 @@ class Schedule:
 class Tolerance:
     """The measure of an error: the root mean square of error / (atol + rtol·|u|)."""
 
-    def __init__(self, rtol: float, atol: float | None) -> None:
-        self._rtol, self._atol = rtol, atol
+    def __init__(self, grid: Grid, rtol: float, atol: float | None) -> None:
+        self._grid, self._rtol, self._atol = grid, rtol, atol
         self._largest, self._factor = 0.0, 1.0
 
     def __call__(self, error: Vector, u: Vector) -> float:
-        size = np.abs(u)
-        largest = max(self._largest, float(size.max()))
+        own = peaks(self._grid, u)
+        largest = max(self._largest, float(own.max()))
         atol = self._rtol * largest / 1000 if self._atol is None else self._atol
-        # No tolerance can be met below the rounding error of the largest values.
-        scale = np.maximum(self._factor * (atol + self._rtol * size), 4e-15 * largest or 1e-300)
-        ratio = np.abs(error) / scale
+        # No tolerance can be met below the rounding error of a species' largest values.
+        scale = self._factor * (atol + self._rtol * np.abs(u).reshape(len(own), -1))
+        ratio = np.abs(error) / np.maximum(scale, 4e-15 * own + 1e-300).ravel()
         return math.sqrt(ratio @ ratio / ratio.size)
 
     def observe(self, size: float, excess: float) -> None:

@@ -13,7 +13,7 @@ from opframe.lazy import cached
 from opframe.marching.freezing import Freezer, Matrices, Terms
 from opframe.space.boundary import Boundary
 from opframe.space.colouring import differences
-from opframe.space.grid import flat
+from opframe.space.grid import flat, peaks
 from opframe.space.term import Term
 
 
@@ -93,8 +93,7 @@ class Snapshot:
         reach = (max(len(grid.species) - 1, 0),) + (0,) * (grid.ndim - 1)
         # All nodes of a species move alike. If the reaction is not local after all, that gives the
         # row sums of its Jacobian, where uneven moves would give nonsense.
-        largest = np.abs(self.u).reshape(reach[0] + 1, -1).max(axis=1)
-        sizes = np.repeat(largest, grid.size // largest.size)
+        sizes = np.repeat(peaks(grid, self.u), grid.size // (reach[0] + 1))
         reaction = self._function("reaction")
         return differences(grid, reaction, self.u, self.values["reaction"], reach, sizes)
 

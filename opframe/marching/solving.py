@@ -248,7 +248,7 @@ def _plan(
     )
     pace: Pace
     if _controlled(settings):
-        tolerance = Tolerance(settings.rtol or 0.0, settings.atol)
+        tolerance = Tolerance(equation.operator.grid, settings.rtol or 0.0, settings.atol)
         pace = Controller(landings, settings.dt, equation.first_dt)
     else:
         tolerance = None

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from opframe.arrays import Indices, Vector
-from opframe.space.grid import Grid
+from opframe.space.grid import Grid, peaks
 from opframe.space.offsets import Offset, shortest
 from opframe.space.term import Term
 
@@ -28,7 +28,7 @@ def differences(
 
     ``base`` is f(u), and each node is moved in proportion to its entry of ``sizes``.
     """
-    steps = _steps(sizes).reshape(grid.shape)
+    steps = _steps(grid, sizes).reshape(grid.shape)
     colours = np.ix_(*(_colours(grid, axis, far) for axis, far in enumerate(reach)))
     palette = [int(each.max()) + 1 for each in colours]
     colour = np.ravel_multi_index(colours, palette)
@@ -73,7 +73,7 @@ class ReachFinder:
         """
         if not self._reaches:
             return None
-        base, move = np.zeros(u.size), _steps(u) * self._direction
+        base, move = np.zeros(u.size), _steps(self._grid, u) * self._direction
         change = function(u + move)
         # The allowance is for the few rows that have a kink, as those of an upwind difference do.
         allowed = 1e-3 * np.linalg.norm(change) + 1e-14 * np.linalg.norm(noise)
@@ -90,9 +90,11 @@ class ReachFinder:
         return None
 
 
-def _steps(u: Vector) -> Vector:
-    size = np.abs(u)
-    return np.asarray(_STEP * np.maximum(size, 0.01 * size.max() or 1.0))
+def _steps(grid: Grid, u: Vector) -> Vector:
+    """How far to move each node: in proportion to it, unless it is small for its species."""
+    largest = peaks(grid, u)
+    least = 0.01 * np.where(largest > 0, largest, largest.max() or 100)
+    return np.asarray(_STEP * np.maximum(np.abs(u).reshape(len(least), -1), least).ravel())
 
 
 def _colours(grid: Grid, axis: int, reach: int) -> Indices:

@@ -381,6 +381,11 @@ def flat_state(grid: Grid, values: ArrayLike) -> Array:
     return flat(grid, values)
 
 
+def peaks(grid: Grid, u: Array) -> Array:
+    """The largest |u| of each species, as a column. Species can differ in size by any factor."""
+    return np.asarray(np.abs(u).reshape(len(grid.species) or 1, -1).max(axis=1, keepdims=True))
+
+
 def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:
     """The grid indices of a node, from its number."""
     return tuple(map(int, np.unravel_index(index, grid.shape)))

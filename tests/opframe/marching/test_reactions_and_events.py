@@ -319,3 +319,19 @@ def test_an_implicit_stage_solves_a_stiff_reaction_that_is_not_local():
     equation = Equation(still, np.eye(64)[0], reaction=lambda t, u: 100 * (np.roll(u, 1) - u))
     x = solve(equation, stepper="implicit-euler", dt=0.05, until=0.05).values[-1]
     assert x - 5 * (np.roll(x, 1) - x) == pytest.approx(np.eye(64)[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("stepper", ["esdirk4", "ros34pw2", "etd-rk4", "crank-nicolson"])
+def test_a_trace_species_is_solved_as_well_as_a_large_one(stepper):
+    grid = Grid(Axis.species("bulk", "trace"))
+
+    def end(size):
+        def decay(t, u):
+            return -u[0], -(u[1] ** 2) / size
+
+        equation = Equation(
+            ConstantOperator(grid, {"none": Term(grid, {})}), [1, size], reaction=decay
+        )
+        return solve(equation, stepper=stepper, dt=0.1).values[-1, 1] / size
+
+    assert [end(1e-4), end(1e-12)] == pytest.approx([end(1)] * 2, abs=1e-8)
