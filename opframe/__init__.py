@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from opframe.results.queries import Outside
     from opframe.results.solution import Solution
     from opframe.results.storage import load
+    from opframe.space.axis import Axis
     from opframe.space.differences import (
         first_difference,
         mixed_difference,
@@ -35,7 +36,7 @@ if _typing.TYPE_CHECKING:
     )
     from opframe.space.edges import Dirichlet, Neumann, Robin
     from opframe.space.fluxes import flux_difference
-    from opframe.space.grid import Axis, Grid
+    from opframe.space.grid import Grid
     from opframe.space.jumps import Jumps
     from opframe.space.metzler import MetzlerReport
     from opframe.space.term import Term
@@ -63,7 +64,8 @@ else:
             "space.fluxes": "flux_difference",
             "space.jumps": "Jumps",
             "results.queries": "Outside",
-            "space.grid": "Axis Grid",
+            "space.axis": "Axis",
+            "space.grid": "Grid",
             "space.metzler": "MetzlerReport",
             "space.term": "Term",
             "studies.api": "ablate load_results",

@@ -13,7 +13,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 from types import FunctionType, MethodType
 
-from opframe.marching.solving import Options
+from opframe.marching.options import Options
 
 ROOT = Path(__file__).parents[1]
 PINNED = ROOT / "tests/data/interface.txt"

@@ -15,6 +15,7 @@ from opframe.core.stepper import TimeStepper
 from opframe.core.system import System
 from opframe.errors import DivergenceError, require
 from opframe.lazy import once
+from opframe.marching.closeness import Closeness
 from opframe.marching.constraining import constrained
 from opframe.marching.dynamics import Dynamics
 from opframe.marching.envelope import Envelope
@@ -30,14 +31,8 @@ from opframe.marching.snapshots import Model, Snapshot
 from opframe.marching.stepping import Caller, picard
 from opframe.marching.views import Averaged
 from opframe.space.boundary import Boundary
-from opframe.space.grid import flat, peaks
+from opframe.space.grid import flat
 from opframe.space.metzler import Policy
-
-# Under error control, the shares of the tolerance that are left to the two iterations.
-_PICARD_SHARE, _NEWTON_SHARE = 0.5, 0.03
-_TRACE = 1e-30  # A species that is smaller than this share of another counts as absent.
-_DATA_SAMPLES = 33
-_NEWTON_TOLERANCE = 1e-12  # With fixed steps: tight enough to measure a high order.
 
 
 class Taken(NamedTuple):
@@ -89,7 +84,8 @@ class Advancer:
         self._forcing = Forcing(equation, boundary)
         self._guards = Guards(equation, metzler)
         self._call = Caller(self.stepper, grid.size, estimate=tolerance is not None)
-        self._jacobians, self._newton = Jacobians(), Newton(self._stage_move)
+        self._closeness = Closeness(grid, settings.tolerance, tolerance)
+        self._jacobians, self._newton = Jacobians(), Newton(self._closeness.of_newton)
         moving = boundary.moves or callable(equation.source) or equation.obstacle is not None
         self._constant = self.model.linear and equation.operator.autonomous and not moving
         self._system: System | None = None
@@ -102,22 +98,10 @@ class Advancer:
         require(np.isfinite(u).all(), "the initial values are not all finite")
         snapshot, extent = Snapshot(self.model, given.time, u), Extent.of(u)
         _ = given.source, snapshot.assembly.terms, snapshot.values  # Bad input shows at once.
+        if self.tolerance and not extent.max_norm:
+            rates = snapshot.assembly.matrices.raw.row_norms()
+            self.tolerance.observe(self._forcing.reach(given.time, self._settings.until, rates), 0)
         return State(Start(0, 0, u, (), given, snapshot), extent, Envelope(extent.max_norm))
-
-    def driven_size(self, state: State) -> float:
-        """About the least size that the data drive the solution to, however small it starts."""
-        start, until = state.time, self._settings.until
-        decay = 1 / (until - start) + state.start.snapshot.assembly.matrices.raw.row_norms()
-        size = 0.0
-        for t in np.linspace(start, until, _DATA_SAMPLES).tolist()[1:]:
-            given = Given(self._forcing, t)
-            sizes = [
-                given.edges,
-                given.lift,
-                None if given.source is None else given.source / decay,
-            ]
-            size = max(size, *(np.abs(x).max(initial=0) for x in sizes if x is not None))
-        return float(size)
 
     def _initial(self) -> Vector:
         return flat(self._equation.operator.grid, cast(ArrayLike, self._equation.initial)).copy()
@@ -141,7 +125,9 @@ class Advancer:
             start = previous if chained and previous is not None else state.start.u
             return self._iterate(state, interval, start, guess, where)
 
-        last, increments, converged = picard(attempt, self._settled, self._settings.max_iterations)
+        last, increments, converged = picard(
+            attempt, self._closeness.settled, self._settings.max_iterations
+        )
         if not converged:
             self._guards.unconverged(increments, where, strict=self.tolerance is not None)
         envelope = self._envelope(state, interval, last)
@@ -164,10 +150,8 @@ class Advancer:
         self._guards.metzler(system.term, where)
         new, error = self._call(system, start.u, interval.dt, lambda: bool(self.tolerance))
         new[self.model.boundary.fixed] = start.u[self.model.boundary.fixed]
-        extent, envelope = (
-            self._guards.finite(system.term, new),
-            state.envelope.grown(interval, [system]),
-        )
+        extent = self._guards.finite(system.term, new)
+        envelope = state.envelope.grown(interval, [system])
         self._guards.growth(envelope, new, extent)
         if fault := self._guards.plausible(interval.end.time, new):
             raise DivergenceError(fault)
@@ -241,21 +225,3 @@ class Advancer:
             states = [state.start.u, *[last.u] * len(later)]
             envelope = state.envelope.grown(interval, [last.system, *later], states)
         return envelope
-
-    def _settled(self, increment: float, move: Vector, u: Vector) -> bool:
-        if self.tolerance:
-            return self.tolerance(move, u) <= _PICARD_SHARE
-        share = self._share(move, u) if self.model.grid.species else increment
-        return share <= self._settings.tolerance
-
-    def _stage_move(self, move: Vector, x: Vector) -> float:
-        if self.tolerance:
-            return self.tolerance(move, x) / _NEWTON_SHARE
-        return self._share(move, x) / _NEWTON_TOLERANCE
-
-    def _share(self, move: Vector, u: Vector) -> float:
-        """The largest move, as a share of the largest value of its own species."""
-        sizes = peaks(self.model.grid, u)
-        return float(
-            (peaks(self.model.grid, move) / np.maximum(sizes, _TRACE * sizes.max() or 1e-300)).max()
-        )

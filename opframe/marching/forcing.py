@@ -17,6 +17,7 @@ from opframe.space.grid import Grid, flat
 _DEGREE = 6  # Of the polynomial that follows the edge data across a step.
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+_SAMPLES = 33  # The times at which the size of the data is sampled.
 _ROUGH = 0.01  # Data whose last two coefficients pass this share have a jump or a kink.
 
 
@@ -28,6 +29,16 @@ class Forcing:
         self.boundary = boundary
         self.source = _field(grid, equation.source, "source")
         self.floor = _field(grid, equation.obstacle, "obstacle")
+
+    def reach(self, start: float, until: float, rates: Vector) -> float:
+        """About the least size that the data drive u to, if it decays no faster than ``rates``."""
+        size = 0.0
+        for t in np.linspace(start, until, _SAMPLES).tolist()[1:]:
+            given = Given(self, t)
+            held = None if given.source is None else given.source / (rates + 1 / (until - start))
+            found = (each for each in (given.edges, given.lift, held) if each is not None)
+            size = max(size, *(np.abs(each).max(initial=0) for each in found))
+        return float(size)
 
     @cached
     def resting_level(self) -> float:

@@ -13,7 +13,8 @@ from opframe.core.system import System, divided, sum_of_sources
 from opframe.errors import InputError, require, unknown
 from opframe.lazy import cached
 from opframe.space.boundary import Boundary
-from opframe.space.term import Term, as_term, mean
+from opframe.space.means import mean
+from opframe.space.term import Term, as_term
 
 Terms: TypeAlias = Mapping[str, Term]
 

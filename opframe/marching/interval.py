@@ -13,7 +13,8 @@ from opframe.lazy import cached
 from opframe.marching.forcing import EdgeMotion, Forcing, Given
 from opframe.marching.freezing import Matrices, joined
 from opframe.marching.snapshots import Model, Snapshot
-from opframe.space.term import Term, mean
+from opframe.space.means import mean
+from opframe.space.term import Term
 from opframe.work import tally
 
 

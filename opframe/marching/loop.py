@@ -70,8 +70,6 @@ class March:
         with self._working:
             self.state = advancer.first_state()
             self._meet_event()
-            if self._tolerance and not self.state.extent.max_norm:
-                self._tolerance.observe(advancer.driven_size(self.state), 0)
 
     def steps(self) -> Iterator[Step]:
         pace, model = self.pace, self._advancer.model

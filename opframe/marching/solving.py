@@ -1,56 +1,31 @@
 """The two ways to run a problem: `solve` for its solution, and `march` for its steps."""
 
-import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from numbers import Integral, Real
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe.core.obstacle import ObstacleMethod
 from opframe.core.problem import Equation, Problem, Settings
-from opframe.core.splitting import Splitting
-from opframe.core.stepper import TimeStepper
-from opframe.errors import require, unknown
+from opframe.errors import require
 from opframe.marching.advancing import Advancer
 from opframe.marching.loop import March
+from opframe.marching.options import SCHEMES, Options, controlled, settings_for
 from opframe.marching.pacing import Controller, Pace, Schedule, Tolerance
 from opframe.marching.recording import Keeper, Step
-from opframe.marching.schedule import check_span, schedule, snapped, stops
-from opframe.memory import keep_freed_memory, require_memory
+from opframe.marching.schedule import schedule, snapped, stops
+from opframe.memory import keep_freed_memory
 from opframe.parameters import values_of
 from opframe.registry import create, describe, name_of
 from opframe.results.estimates import Recipe
 from opframe.results.solution import HISTORY, Event, Solution
 from opframe.space.metzler import Policy, worst_of
 
-_BYTES_PER_NODE = 900  # The measured peak of a nonlinear solve, with its saved levels.
 _SAVED_STEPS = 16
 _MOST_SAVED, _SAVED_BYTES = 1000, 2**24
-_SCHEMES: dict[str, type] = {
-    "stepper": TimeStepper,
-    "splitting": Splitting,
-    "obstacle": ObstacleMethod,
-}
-
-
-class Options(TypedDict, total=False):
-    """Overrides of the problem's default `Settings`. None keeps the default."""
-
-    nodes: int | Sequence[int] | None
-    dt: float | None
-    until: float | None
-    stepper: str | TimeStepper | None
-    splitting: str | Splitting | None
-    tolerance: float | None
-    max_iterations: int | None
-    rtol: float | None
-    atol: float | None
-    obstacle: str | ObstacleMethod | None
 
 
 class _Plan(NamedTuple):
@@ -113,7 +88,7 @@ def solve(
     record = vars(settings) | {
         "problem": source and name_of(source),
         "parameters": values_of(source) if source else {},
-        **{name: describe(getattr(settings, name)) for name in _SCHEMES},
+        **{name: describe(getattr(settings, name)) for name in SCHEMES},
         **({} if wanted is None else {"times": wanted}),
         "nodes": list(settings.nodes if source else grid.shape),
     }
@@ -169,56 +144,6 @@ def march(
     return _plan(problem, parameters, _listed(times), metzler, options).march.steps()
 
 
-def settings_for(problem: Problem | None, options: Mapping[str, Any]) -> Settings:
-    """The problem's defaults with ``options`` laid over them, checked, and schemes created."""
-    for name in options.keys() - Options.__annotations__:
-        raise unknown("option", name, Options.__annotations__)
-    defaults = problem.defaults if problem else Settings()
-    given = {name: value for name, value in options.items() if value is not None}
-    check_span(until := given.get("until", defaults.until), 1.0)
-    if problem:
-        defaults = replace(problem.defaults_until(until), until=until)
-    settings = replace(defaults, **given)
-    nodes = tuple(np.atleast_1d(settings.nodes).tolist())
-    spelled = "x".join(map(str, nodes))
-    example = "x".join(map(str, defaults.nodes))
-    require(all(isinstance(n, Integral) for n in nodes), f"nodes must be whole, like {example}")
-    require(
-        len(nodes) == len(defaults.nodes),
-        f"nodes must have a count for each of the problem's axes, like {example}, not {spelled}",
-    )
-    require(min(nodes) >= 1, f"nodes must be positive, not {spelled}")
-    require_memory(_BYTES_PER_NODE * math.prod(nodes), f"a grid of {spelled}", "use fewer nodes")
-    check_span(settings.until, 1.0 if settings.dt is None else settings.dt)
-    _check_tolerances(settings)
-    if _controlled(settings) and not _controlled(defaults) and options.get("dt") is None:
-        # The problem's own dt was chosen for fixed steps, and would leave nothing to control.
-        settings = replace(settings, dt=abs(settings.until) or settings.dt)
-    schemes: dict[str, Any] = {
-        name: create(base, getattr(settings, name)) for name, base in _SCHEMES.items()
-    }
-    return replace(settings, nodes=nodes, dt=settings.dt or abs(settings.until) / 100, **schemes)
-
-
-def _check_tolerances(settings: Settings) -> None:
-    for name in "tolerance", "rtol", "atol":
-        value = getattr(settings, name)
-        require(
-            (isinstance(value, Real) and 0 <= float(value) < math.inf)
-            or (value is None and name != "tolerance"),
-            f"{name} must be a number ≥ 0, not {value}",
-        )
-    require((settings.rtol or 0) < 1, f"rtol must be below 1, not {settings.rtol}")
-    require(
-        isinstance(settings.max_iterations, Integral) and settings.max_iterations >= 1,
-        f"max_iterations must be a whole number ≥ 1, not {settings.max_iterations}",
-    )
-
-
-def _controlled(settings: Settings) -> bool:
-    return bool(settings.rtol or settings.atol)
-
-
 def _plan(
     given: str | Problem | Equation,
     parameters: Mapping[str, object] | None,
@@ -238,7 +163,7 @@ def _plan(
         equation = problem.discretise(settings.nodes, settings.until)
         require(isinstance(equation, Equation), "discretise must return an Equation")
     start, until = equation.start, settings.until
-    if _controlled(settings) and options.get("dt") is None and settings.dt == abs(until):
+    if controlled(settings) and options.get("dt") is None and settings.dt == abs(until):
         settings = replace(settings, dt=abs(until - start) or settings.dt)
     if equation.events:
         equation = replace(equation, events=snapped(equation.events, start, until))
@@ -247,7 +172,7 @@ def _plan(
         equation.start, settings.until, settings.dt, times or (), equation.events or ()
     )
     pace: Pace
-    if _controlled(settings):
+    if controlled(settings):
         tolerance = Tolerance(equation.operator.grid, settings.rtol or 0.0, settings.atol)
         pace = Controller(landings, settings.dt, equation.first_dt)
     else:

@@ -13,7 +13,7 @@ from opframe.arrays import Array
 from opframe.errors import unknown
 from opframe.files import PathLike, atomic_write, check_writable
 from opframe.results.solution import Solution
-from opframe.space.grid import Axis
+from opframe.space.axis import Axis
 
 _MOST_DRAWN = 400  # Nodes per axis; more would not show.
 

@@ -12,7 +12,8 @@ from opframe.parameters import values_of
 from opframe.registry import create, name_of, registered
 from opframe.results.archive import stored_arrays
 from opframe.results.solution import Event, Solution
-from opframe.space.grid import Axis, Grid
+from opframe.space.axis import Axis
+from opframe.space.grid import Grid
 from opframe.space.metzler import MetzlerReport
 
 FORMAT_VERSION = 2

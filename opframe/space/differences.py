@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from opframe.arrays import Array
 from opframe.errors import require, unknown
-from opframe.space.grid import Axis, Grid, check_axis
+from opframe.space.axis import Axis
+from opframe.space.grid import Grid, check_axis
 from opframe.space.term import Term, assembled
 
 Side = Literal["central", "forward", "backward"]

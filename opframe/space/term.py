@@ -8,21 +8,19 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array, Indices, Mask, Vector
-from opframe.compiled.diagonals import Diagonals, add_entries, keep_faults, means_on
+from opframe.arrays import Array, Indices, Vector
+from opframe.compiled.diagonals import Diagonals, add_entries, keep_faults
 from opframe.compiled.separable import Separable
 from opframe.errors import require, unknown
 from opframe.lazy import cached
 from opframe.space.grid import Grid, flat, flat_state, node_at, same_nodes
+from opframe.space.matrices import stencil_of
 from opframe.space.metzler import ROUNDING, MetzlerReport
 from opframe.space.offsets import Offset, inside, merged, shift_of, within, wrapping
 from opframe.space.solvers import ShiftedSolver
 
 Matrix: TypeAlias = Any
 """A ``scipy.sparse`` array; as an input, also a dense or pydata-sparse one."""
-
-_ZERO = np.zeros(())
-_MOST_OFFSETS = 64  # A matrix with more is no stencil, and stays in SciPy's own format.
 
 
 class Term:
@@ -60,32 +58,7 @@ class Term:
 
         The matrix is dense or SciPy's, or a pydata-sparse array indexed (i, j, i′, j′).
         """
-        square = (grid.size, grid.size)
-        shape = np.shape(matrix)
-        require(
-            shape in (square, grid.shape * 2),
-            f"a term on a grid of {grid.shape} needs a matrix of shape {square}, not {shape}",
-        )
-        if hasattr(matrix, "fill_value") and hasattr(matrix, "asformat"):  # From pydata-sparse.
-            require(matrix.fill_value == 0, "a term needs a sparse array whose fill value is 0")
-            listed = matrix.asformat("coo").reshape(square)
-            matrix = sp.coo_array((listed.data + 0.0, tuple(listed.coords)), shape=square)
-        matrix = matrix if sp.issparse(matrix) else np.reshape(matrix, square)
-        require(matrix.dtype.kind in "biuf", f"a term needs a real matrix, not {matrix.dtype}")
-        entries = sp.coo_array(matrix.astype(float))
-        rows, columns = (np.unravel_index(at, grid.shape) for at in (entries.row, entries.col))
-        box = [2 * count - 1 for count in grid.shape]
-        shifts = [c - r + n - 1 for r, c, n in zip(rows, columns, grid.shape, strict=True)]
-        for k in grid._periodic:  # The short way round, so that a stencil stays one.
-            count = grid.shape[k]
-            shifts[k] = (columns[k] - rows[k] + (count - 1) // 2) % count + count // 2
-        codes, group = np.unique(np.ravel_multi_index(shifts, box), return_inverse=True)
-        if codes.size > _MOST_OFFSETS:
-            return assembled(grid, {}, sp.csr_array(entries, dtype=float, copy=True))
-        weights = np.bincount(group * grid.size + entries.row, entries.data, codes.size * grid.size)
-        offsets = np.transpose(np.unravel_index(codes, box)) + 1 - np.array(grid.shape)
-        fields = weights.astype(float).reshape(-1, *grid.shape)
-        return assembled(grid, dict(zip(map(tuple, offsets.tolist()), fields, strict=True)))
+        return assembled(grid, *stencil_of(grid, matrix))
 
     @classmethod
     def adopt(cls, grid: Grid, weights: Mapping[Offset, Array]) -> "Term":
@@ -298,7 +271,7 @@ class Term:
             if (shift := shift_of(grid.shape, offset)) is not None:
                 if grid._periodic and _may_wrap(grid, offset):
                     weight = weight * within(grid.shape, offset)
-                found.append((shift, _vector(grid, weight)))
+                found.append((shift, as_vector(grid, weight)))
         return found
 
     @cached
@@ -365,23 +338,6 @@ def as_term(grid: Grid, matrix: Term | Matrix) -> Term:
     return matrix
 
 
-def mean(first: Term, second: Term, rows: Mask) -> Term:
-    """(first + second) / 2 on ``rows``, and zero on the others."""
-    grid = first.grid
-    if first._scattered is not None or second._scattered is not None:
-        return (first + second) * (0.5 * rows)
-    keys, pairs = {}, {}
-    for offset in first._weights | second._weights:
-        one, other = first._weights.get(offset, _ZERO), second._weights.get(offset, _ZERO)
-        keys[offset] = key = id(one), id(other)  # Offsets often share an array.
-        if key not in pairs:
-            pairs[key] = _vector(grid, one), _vector(grid, other)
-    means = zip(pairs, means_on(rows, list(pairs.values())), strict=True)
-    kept = {key: found.reshape(grid.shape) for key, found in means if found is not None}
-    weights = {offset: kept[key] for offset, key in keys.items() if key in kept}
-    return assembled(grid, weights)
-
-
 def axes_in_flux_form(terms: Collection[Term]) -> set[int]:
     """The axes along which some of the terms are in flux form, and none of the others reaches."""
     return {
@@ -395,7 +351,7 @@ def axes_in_flux_form(terms: Collection[Term]) -> set[int]:
     }
 
 
-def _vector(grid: Grid, weight: Array) -> Vector:
+def as_vector(grid: Grid, weight: Array) -> Vector:
     """`flat`, without the checks that a term's own weights have passed."""
     return (
         weight.ravel() if weight.size == grid.size and weight.flags.carray else flat(grid, weight)

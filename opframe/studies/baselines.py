@@ -14,7 +14,8 @@ from opframe.core.problem import Equation, Problem, Settings
 from opframe.core.stepper import TimeStepper
 from opframe.core.system import System
 from opframe.errors import DivergenceError, require
-from opframe.marching.solving import settings_for, solve
+from opframe.marching.options import settings_for
+from opframe.marching.solving import solve
 from opframe.memory import require_memory
 from opframe.results.solution import Solution
 from opframe.space.boundary import Boundary

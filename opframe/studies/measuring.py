@@ -16,7 +16,8 @@ from numba.core import event
 from opframe.arrays import Array
 from opframe.core.problem import Problem
 from opframe.errors import DivergenceError, OpframeError, require, unknown
-from opframe.marching.solving import settings_for, solve
+from opframe.marching.options import settings_for
+from opframe.marching.solving import solve
 from opframe.parameters import parameters_of, values_of
 from opframe.registry import KINDS, create, describe, find, parse
 from opframe.results.solution import Solution, error_norms
