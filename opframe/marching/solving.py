@@ -54,7 +54,7 @@ def solve(
         For a problem that is given by name.
     times
         When the solution is kept, besides the end. By default that is 17 times, closest at first,
-        and more after events and under error control. `Solution.interpolate` has only these, so
+        and more with events, a clock or error control. `Solution.interpolate` has only these, so
         name more if the solution changes quickly.
     metzler
         Whether a negative off-diagonal entry is only recorded, warns or raises.
@@ -121,6 +121,8 @@ def _kept_times(
         room = min(_MOST_SAVED, _SAVED_BYTES // marching.state.start.u.nbytes)
         graded = [t for a, b in pairwise(ends) for t in a + shares * (b - a)]
         return [*graded, *np.linspace(equation.start, until, room)]
+    if equation.clock:  # It has crowded the early steps already, and spread the late ones.
+        shares = np.linspace(0, 1, 2 * shares.size - 1)
     clock = np.array([equation.start, *(t for t, _ in marching.pace.levels)])
     numbers = [a + np.round((b - a) * shares) for a, b in pairwise(clock.searchsorted(ends))]
     return list(clock[np.ravel(numbers).astype(int)])

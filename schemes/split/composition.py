@@ -77,7 +77,7 @@ class Composition(TimeStepper):
         return u
 
     def substep_count(self, system: System, dt: float) -> int:
-        """How many sub-steps a step of dt takes."""
+        """How many sub-steps a step of dt takes on ``system``."""
         return len(self._substeps(system, dt))
 
     def positivity_bound(self, system: System) -> float:

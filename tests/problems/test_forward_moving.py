@@ -75,3 +75,10 @@ def test_the_kernels_are_the_plain_differences():
     plain = Coefficients(s, 0.6**-0.5, (-k * n, k * (1 - n) / m), drift, 1 / 0.6)
     expected = sum(operator.lattice.central(operator.lattice.in_cells(plain)).values())
     assert operator.freeze(0.3, s).matrix.toarray() == pytest.approx(expected.matrix.toarray())
+
+
+def test_the_saved_levels_are_close_enough_to_interpolate_between():
+    solution = solve("forward-moving", nodes=(100, 50))
+    between = solution.interpolate(0.8, *solution.grid.coordinates)
+    miss = np.abs(between - solution.problem.reference(solution.grid, 0.8)).max()
+    assert miss < 1.5 * solution.summary()["max_error"]

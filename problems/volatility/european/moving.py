@@ -49,7 +49,10 @@ class ForwardMoving(Forward):
         return replace(super().defaults, dt=0.025, tolerance=1e-5)
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
-        return replace(super().discretise(nodes, until), clock=np.log, first_dt=None)
+        equation = super().discretise(nodes, until)
+        # The first guess is the old surface inside the new edges. Over a whole step that leaves a
+        # kink, which turns the diffusion and makes it a million times stiffer.
+        return replace(equation, clock=np.log, first_dt=equation.start / 100)
 
     def _operator(self, grid: Grid) -> Operator:
         options = self.form, self.stencil, self.accuracy
