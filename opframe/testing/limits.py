@@ -4,7 +4,8 @@ The budget counts operations and not seconds, so that a report is the same on ev
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from opframe.testing.faults import Fault, diverged
@@ -14,8 +15,10 @@ from opframe.work import tally
 SHORT = 1 / 16
 """A dt·max|a_ii| at which any working stepper returns a result."""
 _NEAR_ENOUGH = 0.99  # A measured limit is found to ½%, and may fall this short of a declared one.
-# Rough ratios of their times. A checked step stands for whatever a stepper does uncounted.
-_COSTS = {"factorisations": 8, "assemblies": 3, "checked steps": 3, "hidden products": 8}
+# The rough time of each operation, in evaluations of F. A checked step stands for whatever a
+# stepper does uncounted. On a few nodes overheads decide, and on thousands the sparse LU does.
+ON_FEW_NODES = {"factorisations": 8, "assemblies": 3, "checked steps": 3, "hidden products": 8}
+ON_MANY_NODES = {"factorisations": 60, "hidden products": 2}
 
 
 class Breach(NamedTuple):
@@ -37,18 +40,15 @@ class Limit(NamedTuple):
 
 
 class Meter:
-    """Counts the work since it was made, in evaluations of F on a small system."""
+    """Counts the work since it was made, in evaluations of F."""
 
-    def __init__(self) -> None:
-        self._start = _work()
+    def __init__(self, costs: Mapping[str, int] = ON_FEW_NODES) -> None:
+        self._costs, self._start = costs, Counter(tally.counts)
 
     @property
     def spent(self) -> int:
-        return _work() - self._start
-
-
-def _work() -> int:
-    return sum(_COSTS.get(kind, 1) * count for kind, count in tally.counts.items())
+        done = Counter(tally.counts) - self._start
+        return sum(self._costs.get(kind, 1) * count for kind, count in done.items())
 
 
 def attempted(trial: Trial, step: float) -> Breach | None:
@@ -70,6 +70,7 @@ def climb(
     precision: float = 0.005,
     budget: float = math.inf,
     at_least: float = 16.0,
+    costs: Mapping[str, int] = ON_FEW_NODES,
 ) -> Limit:
     """Try ever longer steps, and bisect below the first that fails.
 
@@ -78,7 +79,7 @@ def climb(
     """
     good, least = 0.0, math.inf
     for rung in rungs:
-        meter, bad = Meter(), rung
+        meter, bad = Meter(costs), rung
         if breach := attempted(trial, rung):
             while good and bad > good * (1 + precision):
                 middle = math.sqrt(good * bad)

@@ -101,7 +101,7 @@ def _sizes(panel: Any, x: Any, y: Any, sizes: Any, label: str) -> None:
 
 def _orders(panel: Any, stepper: TimeStepper, results: Mapping[str, "Result"]) -> None:
     """For each check the input with the lowest order, and a line of that slope."""
-    panel.set_title("Errors, and the order that is read from them")
+    panel.set_title("Errors and fitted orders")
     for name, label in _CURVES.items():
         result = results[name]
         curves = [np.array(curve) for curve in result.errors.values() if len(curve) > 1]

@@ -19,7 +19,7 @@ from opframe.testing.limits import Meter
 T = TypeVar("T")
 V = TypeVar("V")
 
-_BUDGET = 250  # Operations for each example, on average. A costly stepper gets fewer examples.
+_BUDGET = 200  # Operations for each example, on average. A costly stepper gets fewer examples.
 _SHRINKING = 20  # As many examples' worth again go to making a counterexample small.
 
 

@@ -28,7 +28,7 @@ from opframe.testing.search import Search
 
 _MOST_TIMES = 16
 _MOST_LONG_CHAINS = 216  # All of them, for up to five times.
-_BUDGET = 600  # Of one rung; see `climb`.
+_BUDGET = 300  # Of one rung; see `climb`.
 
 
 def ssp(stepper: TimeStepper, search: Search) -> Result:

@@ -11,7 +11,7 @@ first is long. Their modes are (φ, φ + ψ₂, φ + ψ₃), finely spaced in φ
 import itertools
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,14 +21,14 @@ from opframe.space.offsets import Offset
 from opframe.testing.faults import Fault, Refusal
 from opframe.testing.fourier import NEUTRAL, Lattices, Stencil
 from opframe.testing.guarantees import declared_limit
-from opframe.testing.limits import Breach, Limit, climb, held_to
+from opframe.testing.limits import ON_MANY_NODES, Breach, Limit, climb, held_to
 from opframe.testing.report import Result
 from opframe.testing.search import Search
 
 # With these, the thresholds in θ of the four ADI schemes come out within 0.01.
 _CELLS = {2: (48, 8), 3: (48, 2, 2)}
 _RUNGS = [1 / 64, 1 / 4, *(3.0**k for k in range(9)), 1e5, 1e6]
-_BUDGET = 600  # Of one rung; see `climb`.
+_BUDGET = 1000  # Of one rung; see `climb`.
 _PECLET = 2.0  # |v_j|/d_jj. Beyond it, central differences give a negative weight.
 # With convection the correlations are scaled by this. At 1 some waves move but do not decay, and no
 # explicit treatment of first or second order is stable at all.
@@ -120,7 +120,8 @@ def _limit(stepper: TimeStepper, ndim: int, convection: bool) -> Limit:
         velocities = np.concatenate([velocities, velocities * (1 - 2 * np.eye(ndim)[0])])
         diffusions = np.concatenate([diffusions, diffusions])
     analysis = Analysis(diffusions, velocities, _CELLS[ndim])
-    return climb(lambda dt: analysis.breach(stepper, dt), _RUNGS, budget=_BUDGET)
+    trial = partial(analysis.breach, stepper)
+    return climb(trial, _RUNGS, budget=_BUDGET, at_least=8, costs=ON_MANY_NODES)
 
 
 def _diffusions(ndim: int) -> Array:
