@@ -15,7 +15,7 @@ _MOST_SHRINKAGE, _MOST_GROWTH = 0.2, 4.0
 _WORTH_NEW_FACTORS = 1.2  # A step grows by at least this factor, or not at all.
 _SHORTEST = 1e-14  # As a share of the time, or of the span of the march.
 _PIVOT = 0.01  # The tolerance that `Tolerance.observe` does not tighten.
-_LEAST_EXCESS = 0.125  # Stiffness lowers the order of the whole error below the declared one.
+_LEAST_EXCESS = 0.2  # Stiffness lowers the order of the whole error below the declared one.
 _MOST_EXCESS = 0.5  # With more, a first-order stepper would need too many steps.
 
 
