@@ -18,6 +18,8 @@ FILE_MODULE = "_opframe_"
 
 def load_module(where: str) -> ModuleType:
     """Import a module by name, also from the current folder, or run a ``.py`` file."""
+    if where in sys.modules:
+        return importlib.import_module(where)
     with loading(where):
         if where.endswith(".py"):
             return _run_file(Path(where).expanduser().resolve())

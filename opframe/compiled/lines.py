@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +44,7 @@ class LineFactors:
 
     def __init__(self, lines: Lines, bands: Mapping[int, Vector], h: complex) -> None:
         # Chunks of whole lines, each long enough to be worth a thread.
-        self._run = partial(in_chunks, grain=GRAIN // lines.length + 8)
+        self._grain = GRAIN // lines.length + 8
         self._lines = lines
         size = next(iter(bands.values())).size
         width = max(1, *map(abs, bands))
@@ -55,22 +54,28 @@ class LineFactors:
         self._sweep: Callable[..., None]
         if width == 1 and not h.imag:
             abreast = lines.step > 1
-            if not abreast and all(_repeats(row, lines.length) for row in rows):
-                size, lines = lines.length, lines._replace(number=1)
-            self._factors = empties(3, size)
             factor = tridiagonal.factor_abreast if abreast else tridiagonal.factor_in_fours
             self._sweep = tridiagonal.solve_abreast if abreast else tridiagonal.solve_in_fours
-            self._run(factor, *lines, h, rows, self._factors, _GROWTH, failed)
+            if (
+                not abreast
+                and lines.number > 1
+                and all(_repeats(row, lines.length) for row in rows)
+            ):
+                size, lines = lines.length, lines._replace(number=1)
+                self._sweep = tridiagonal.solve_alike
+            self._factors = empties(3, size)
+            in_chunks(factor, *lines, h, rows, self._factors, _GROWTH, failed, grain=self._grain)
         else:
             used = np.zeros((len(rows), lines.length), dtype=bool)
             self._factors, self._sweep = (np.multiply(-h, rows), used), banded.solve
-            self._run(banded.factor, *lines, self._factors, _GROWTH, failed)
+            in_chunks(banded.factor, *lines, self._factors, _GROWTH, failed, grain=self._grain)
         self.stable = not failed[0]
 
     def solve(self, rhs: Vector, extra: Vector, before: complex, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
         x = np.empty_like(rhs) if rhs.dtype.kind == "c" else empty(rhs.size)
-        self._run(self._sweep, *self._lines, self._factors, rhs, extra, before, after, x)
+        vectors = rhs, extra, before, after, x
+        in_chunks(self._sweep, *self._lines, self._factors, *vectors, grain=self._grain)
         return x
 
 

@@ -17,6 +17,7 @@ from opframe.compiled.threads import in_chunks
 from opframe.compiled.vectors import empty
 
 _ROUNDING = 1e-13  # Of a row's largest weight: what the factors may miss.
+_LANES = 8  # Rows are padded to whole vectors, so that no scalar loop has to finish them.
 _MOST_PAIRS = 6
 _LEAST_SIZE, _LEAST_WIDTH = 8000, 32  # Smaller arrays fit the cache; narrower rows vectorise badly.
 
@@ -50,7 +51,7 @@ class Separable:
         for shift, stack in stacks.items():
             # A pair costs about as much as two diagonals.
             most = 2 * (min(_MOST_PAIRS, (len(weights) - 1) // 2) - len(shifts))
-            f, g = np.zeros((most, 3, rows)), np.zeros((most, width))
+            f, g = np.zeros((most, 3, rows)), np.zeros((most, -(-width // _LANES) * _LANES))
             if (rank := _factorise(stack.reshape(3, rows, width), leniency, f, g)) > most:
                 return None
             for first in range(0, rank, 2):
@@ -108,19 +109,19 @@ def _multiply(
     start: int, stop: int, shifts: tuple[int, ...], across: Array, along: Array,
     u: Vector, plus: Vector, out: Vector,
 ) -> None:  # fmt: skip
-    width, rows = along.shape[2], len(across)
-    f, line = np.empty((len(shifts), 6)), np.empty(width)  # New arrays alias nothing.
+    rows, width, padded = len(across), u.size // len(across), along.shape[2]
+    f, line = np.empty((len(shifts), 6)), np.empty(padded)  # New arrays alias nothing.
     for i in range(start, stop):
         for k in range(len(shifts)):
             for d in range(6):
                 f[k, d] = across[i, k, d]
         first = i * width
         source, middle = u, first
-        if not 2 <= i < rows - 2:  # Near the ends, read a copy with zeros where u has run out.
-            source, middle = np.zeros(5 * width), 2 * width
+        if not 2 <= i < rows - 3:  # Near the ends, read a copy with zeros where u has run out.
+            source, middle = np.zeros(5 * padded), 2 * width
             for j in range(max(first - middle, 0), min(first + 3 * width, u.size)):
                 source[j - first + middle] = u[j]
-        for j in range(uint64(width)):
+        for j in range(uint64(padded)):
             total = 0.0
             for k in range(len(shifts)):
                 at = uint64(middle + shifts[k]) + j
@@ -129,4 +130,6 @@ def _multiply(
                 total += along[k, 1, j] * (f[k, 3] * a + f[k, 4] * b + f[k, 5] * c)
             line[j] = total
         for j in range(uint64(width)):
-            out[uint64(first) + j] = line[j] + plus[uint64(first) + j] if plus.size else line[j]
+            out[uint64(first) + j] = line[j]
+        for j in range(uint64(first), uint64(first + width if plus.size else first)):
+            out[j] += plus[j]

@@ -97,25 +97,48 @@ def solve_in_fours(
     factors: Three, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
 ) -> None:  # fmt: skip
     left, scale, right = factors
-    # Lines that are all alike share the factors of the first, which then stay in the cache.
-    factor_gap = gap if scale.size == x.size else 0
     for first in range(start, stop, 4):
         a, b, c, d = _four(first, stop, gap)
-        e, f, g, h = _four(first, stop, factor_gap)
-        for line, own in ((a, e), (b, f), (c, g), (d, h)):
-            for j in range(uint64(length)):
-                x[line + j] = scale[own + j] * (rhs[line + j] + before * extra[line + j])
+        for i in range(a, d + uint64(length)):
+            x[i] = scale[i] * (rhs[i] + before * extra[i])
         p = q = r = s = 0.0
         for j in range(uint64(length)):
-            p, q = x[a + j] + left[e + j] * p, x[b + j] + left[f + j] * q
-            r, s = x[c + j] + left[g + j] * r, x[d + j] + left[h + j] * s
+            p, q = x[a + j] + left[a + j] * p, x[b + j] + left[b + j] * q
+            r, s = x[c + j] + left[c + j] * r, x[d + j] + left[d + j] * s
             x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
         p = q = r = s = 0.0
         for back in range(length):
             j = uint64(length - 1 - back)
-            p, q = x[a + j] + right[e + j] * p, x[b + j] + right[f + j] * q
-            r, s = x[c + j] + right[g + j] * r, x[d + j] + right[h + j] * s
+            p, q = x[a + j] + right[a + j] * p, x[b + j] + right[b + j] * q
+            r, s = x[c + j] + right[c + j] * r, x[d + j] + right[d + j] * s
             x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
-        if after:
-            for i in range(a, d + uint64(length)):
-                x[i] += after * extra[i]
+        for i in range(a, d + uint64(length) if after else a):
+            x[i] += after * extra[i]
+
+
+@kernel
+def solve_alike(
+    start: int, stop: int, length: int, gap: int, step: int,
+    factors: Three, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
+) -> None:  # fmt: skip
+    """Lines that all have the factors of the first. With so little to load, eight go at a time."""
+    left, scale, right = factors
+    for first in range(start, stop, 8):
+        (a, b, c, d), (e, f, g, h) = (
+            _four(first, stop, gap),
+            _four(min(first + 4, stop - 1), stop, gap),
+        )
+        for line in range(a, h + uint64(1), uint64(gap)):
+            for j in range(uint64(length)):
+                x[line + j] = scale[j] * (rhs[line + j] + before * extra[line + j])
+        for outwards in True, False:
+            p = q = r = s = t = u = v = w = 0.0
+            for count in range(length):
+                j = uint64(count if outwards else length - 1 - count)
+                k = left[j] if outwards else right[j]
+                p, q, r, s = x[a + j] + k * p, x[b + j] + k * q, x[c + j] + k * r, x[d + j] + k * s
+                t, u, v, w = x[e + j] + k * t, x[f + j] + k * u, x[g + j] + k * v, x[h + j] + k * w
+                x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
+                x[e + j], x[f + j], x[g + j], x[h + j] = t, u, v, w
+        for i in range(a, h + uint64(length) if after else a):
+            x[i] += after * extra[i]

@@ -287,12 +287,15 @@ class System:
 
     def _placed(self, index: int, since_event: int, time: float) -> "System":
         """The same system and parts, for another step."""
-        parts = {name: part._placed(index, since_event, time) for name, part in self._parts.items()}
-        return self._copy(index=index, _since_event=since_event, time=time, _parts=parts)
+        parts, copy = self._parts, self._copy()
+        copy.index, copy._since_event, copy.time = index, since_event, time
+        if parts:
+            copy._parts = {name: x._placed(index, since_event, time) for name, x in parts.items()}
+        return copy
 
     def _copy(self, **changes: Any) -> Self:
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self), **changes)
+        copy.__dict__ = self.__dict__ | changes
         return copy
 
     @cached

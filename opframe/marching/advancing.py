@@ -11,7 +11,7 @@ from opframe.arrays import Vector
 from opframe.core.obstacle import ObstacleMethod
 from opframe.core.problem import Equation, Settings
 from opframe.core.splitting import Splitting
-from opframe.core.stepper import TimeStepper
+from opframe.core.stepper import TimeStepper, memory_of
 from opframe.core.system import System
 from opframe.errors import DivergenceError, require
 from opframe.lazy import once
@@ -83,11 +83,12 @@ class Advancer:
         self.model = Model(equation, boundary, Freezer(boundary, self.splitting))
         self._forcing = Forcing(equation, boundary)
         self._guards = Guards(equation, metzler)
-        self._call = Caller(self.stepper, grid.size, estimate=tolerance is not None)
         self._closeness = Closeness(grid, settings.tolerance, tolerance)
         self._jacobians, self._newton = Jacobians(), Newton(self._closeness.of_newton)
         moving = boundary.moves or callable(equation.source) or equation.obstacle is not None
         self._constant = self.model.linear and equation.operator.autonomous and not moving
+        keeps = bool(tolerance or equation.events or memory_of(self.stepper)) or not self._constant
+        self._call = Caller(self.stepper, grid.size, estimate=bool(tolerance), keeps=keeps)
         self._system: System | None = None
         # Backward Euler then ends exactly on the edge data, and stays positive.
         self._straight_edges = self.stepper.order == 1
@@ -149,7 +150,7 @@ class Advancer:
         system.past, system.stepper = start.past, self.stepper
         self._guards.metzler(system.term, where)
         new, error = self._call(system, start.u, interval.dt, lambda: bool(self.tolerance))
-        new[self.model.boundary.fixed] = start.u[self.model.boundary.fixed]
+        new[self.model.boundary.fixed] = self._forcing.resting.edges
         extent = self._guards.finite(system.term, new)
         envelope = state.envelope.grown(interval, [system])
         self._guards.growth(envelope, new, extent)

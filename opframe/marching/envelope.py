@@ -34,7 +34,7 @@ class Envelope(NamedTuple):
         if states and interval.model.functions and interval.mean_lift is None:
             rise = min(rise, dt * _outward(interval, systems, states))
         reports = [system.term.metzler() for system in systems]
-        rate = max(0.0, *(report.largest_row_sum for report in reports))
+        rate = max([0.0] + [report.largest_row_sum for report in reports])
         peak = max(self.peak, level)
         grown = (peak + rise) * _exp(rate * dt)
         # Other operators do without the masses, which take time, unless their row sums are useless.

@@ -41,9 +41,9 @@ class Forcing:
         return float(size)
 
     @cached
-    def resting_level(self) -> float:
-        """`Given.level`, for data that do not move."""
-        return Given(self, 0.0).level
+    def resting(self) -> "Given":
+        """The data at any time, if they do not move."""
+        return Given(self, 0.0)
 
 
 class Given:

@@ -85,7 +85,7 @@ class Interval:
     def level(self) -> float:
         """The largest value that the edges or the obstacle impose at those times."""
         if not (self._boundary.moves or self.model.equation.obstacle is not None):
-            return self._forcing.resting_level
+            return self._forcing.resting.level
         seen = list(self._givens.values())[1:]
         return max(given.level for given in seen if given is self.end or "edges" in vars(given))
 

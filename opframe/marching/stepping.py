@@ -84,13 +84,16 @@ class _Damping:
 
 
 class Caller:
-    """Calls a stepper, and keeps its mistakes from spreading."""
+    """Calls a stepper, and keeps its mistakes from spreading.
 
-    def __init__(self, stepper: TimeStepper, size: int, *, estimate: bool) -> None:
+    ``keeps`` says that the march may still need one result when it asks for the next.
+    """
+
+    def __init__(self, stepper: TimeStepper, size: int, *, estimate: bool, keeps: bool) -> None:
         self.stepper = stepper
         self._estimate = estimate and embedded_order_of(stepper) is not None
         self._scratch = empty(size)
-        self._first_call = True
+        self._keeps, self._first_call = keeps, True
 
     def __call__(
         self, system: System, u: Vector, dt: float, repeated: Callable[[], bool]
@@ -117,7 +120,11 @@ class Caller:
                 f"{describe(self.stepper)} must return {self._scratch.size} real values from step, "
                 f"not {result.dtype} of shape {result.shape}"
             )
-        return np.array(result, dtype=float)  # The stepper may fill the same array again.
+        # The stepper may fill the same array again.
+        own = result.flags.carray and not (
+            self._keeps or np.may_share_memory(result, self._scratch)
+        )
+        return result.astype(float, copy=not own)
 
     def _warn_of_history(self, system: System, u: Vector, dt: float, result: Vector) -> None:
         """A stepper that remembers its calls takes the iterates of one step for earlier steps."""
