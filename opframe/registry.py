@@ -67,6 +67,7 @@ def find(base: type[T], name: str) -> type[T]:
     if ":" not in name:
         if name not in registered(base):
             require(not name.endswith(".py"), f"name the class too, as in {name}:Class")
+            require(name != "solve_ivp", "solve_ivp is a baseline that only a study can run")
             raise unknown(KINDS[base], name, registered(base))
         entry = registered(base)[name]
         module = load_module(entry.module)

@@ -20,7 +20,7 @@ def ablate(parser: argparse.ArgumentParser) -> None:
         "the same command resumes the study."
     )
     add = parser.add_argument
-    add("study", metavar="STUDY", help="a TOML file, or quick, paper or positivity")
+    add("study", metavar="STUDY", help="a TOML file, or quick, paper, positivity or benchop")
     add("--out", required=True, metavar="DIR", help="the folder for the results")
     add("--workers", type=int, metavar="N", help="local processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")

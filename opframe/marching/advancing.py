@@ -217,12 +217,12 @@ class Advancer:
         return interval.end.impose(state.start.u.copy())
 
     def _envelope(self, state: State, interval: Interval, last: _Iterate) -> Envelope:
-        if last.averaged:
-            return state.envelope.grown(interval, [last.system])
-        envelope = state.envelope.grown(interval, [last.system], [state.start.u])
-        if self._guards.exceeds(envelope, last.u, last.extent, nearly=True):
+        states = [(interval.time, state.start.u)]
+        envelope = state.envelope.grown(interval, [last.system], states)
+        whole = last.averaged and not self.model.functions
+        if not whole and self._guards.exceeds(envelope, last.u, last.extent, nearly=True):
             # The equation at the start does not explain this growth, so look at the whole step.
-            later = [interval.frozen(t, last.u, Load()) for t in interval.times_seen()]
-            states = [state.start.u, *[last.u] * len(later)]
+            states += [(t, last.u) for t in interval.times_seen()]
+            later = [interval.frozen(t, u, Load()) for t, u in states[1:]]
             envelope = state.envelope.grown(interval, [last.system, *later], states)
         return envelope

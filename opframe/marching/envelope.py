@@ -12,7 +12,7 @@ import numpy as np
 
 from opframe.arrays import Vector
 from opframe.core.system import System
-from opframe.marching.interval import Interval
+from opframe.marching.interval import Interval, Load
 from opframe.space.grid import Grid
 
 
@@ -23,16 +23,19 @@ class Envelope(NamedTuple):
     """The bounds on the plain 1-norm and on that weighted by volume, where ``peak`` is too wide."""
 
     def grown(
-        self, interval: Interval, systems: Sequence[System], states: Sequence[Vector] = ()
+        self,
+        interval: Interval,
+        systems: Sequence[System],
+        states: Sequence[tuple[float, Vector]] = (),
     ) -> "Envelope":
         """The bounds after a step, during which the equation grows no faster than ``systems``.
 
-        ``states`` are those at which the systems were frozen, if each was at a single one.
+        ``states`` are some (t, u) of the step, at which to ask the equation's functions of u.
         """
         dt, level, push = interval.dt, interval.level(), _push(interval, systems)
         rise = 0.0 if push is None else float(push.max())
-        if states and interval.model.functions and interval.mean_lift is None:
-            rise = min(rise, dt * _outward(interval, systems, states))
+        if states and interval.model.functions:
+            rise = _outward(interval, states)
         reports = [system.term.metzler() for system in systems]
         rate = max([0.0] + [report.largest_row_sum for report in reports])
         peak = max(self.peak, level)
@@ -64,29 +67,28 @@ class Envelope(NamedTuple):
 def _push(interval: Interval, systems: Sequence[System]) -> Vector | None:
     """The most that sources can add to each node over the step."""
     model, lift = interval.model, interval.mean_lift
-    if (
-        model.equation.source is None
-        and lift is None
-        and not (model.functions or model.boundary.has_walls)
-    ):
+    if not (model.has_sources or model.functions):
         return None
     largest = np.abs([system.source for system in systems]).max(axis=0)
     push: Vector = interval.dt * largest * model.boundary.free
     return push if lift is None else push + np.abs(lift).max()
 
 
-def _outward(interval: Interval, systems: Sequence[System], states: Sequence[Vector]) -> float:
-    """How fast the sources raise ‖u‖∞, when some of them are functions of u.
+def _outward(interval: Interval, states: Sequence[tuple[float, Vector]]) -> float:
+    """The most that sources add to ‖u‖∞ over the step, when some of them are functions of u.
 
     Those grow with u, and so would excuse any growth. Only their push on the largest node counts.
     """
-    rates = [0.0]
-    for system, u in zip(systems, states, strict=True):
-        node = np.abs(u * interval.model.boundary.free).argmax()
-        source = system.source * interval.model.boundary.free
-        rates.append(source[node] * np.sign(u[node]) if u[node] else np.abs(source).max())
-    given = [each.source for each in (interval.start.given, interval.end)]
-    return float(max(rates) + max(0 if each is None else np.abs(each).max() for each in given))
+    free, given, outward = interval.model.boundary.free, 0.0, 0.0
+    for t, u in states:
+        own = np.sum(list(interval.snapshot(t, u).values.values()), axis=0) * free
+        node = np.abs(u * free).argmax()
+        outward = max(outward, own[node] * np.sign(u[node]) if u[node] else np.abs(own).max())
+        if interval.model.has_sources:
+            whole = interval.frozen(t, u, Load(), slopes=False).source * free
+            given = max(given, np.abs(whole - own).max())
+    lift = interval.mean_lift
+    return float(interval.dt * (given + outward) + (0 if lift is None else np.abs(lift).max()))
 
 
 def _measures(grid: Grid) -> tuple[Vector, Vector]:

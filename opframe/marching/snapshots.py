@@ -26,6 +26,8 @@ class Model:
         given = {"reaction": equation.reaction, "jumps": equation.jumps}
         self.functions = {name: f for name, f in given.items() if f is not None}
         """The terms of u_t that are functions of (t, u) and not matrices. Each becomes a part."""
+        self.has_sources = equation.source is not None or boundary.has_walls or boundary.closed.size
+        """Whether data can add to u inside the grid, or through an edge that has a slope."""
         self.events = dict(equation.events or {})
         self.linear = self.operator.linear and not self.functions
 

@@ -226,7 +226,7 @@ class Solution:
         if self._work:
             facts["Work"] = (
                 f"{summary['steps']} steps accepted and {summary['rejected_steps']} rejected, "
-                f"{summary['evaluations']} evaluations, {summary['factorisations']} factorisations"
+                f"evaluations {summary['evaluations']}, factorisations {summary['factorisations']}"
             )
         return facts | {"Metzler": str(self.metzler), "Time": f"{self.seconds:.3g} s"}
 

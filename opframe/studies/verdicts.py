@@ -12,6 +12,8 @@ from opframe.studies.table import DIRECTIONS, Direction, controlled, refinements
 MOST_ROWS = 500
 _ORDER_SLACK = 0.25
 _ROUNDING = 1e-12
+_NOISE = 1e-18  # Below rounding for any solution of ordinary size.
+_SUSPECT = 1.5  # An order this far above the declared one comes from unstable coarse runs.
 
 KEY = {
     "Finished": "Runs that reached the end. The columns after the orders cover all of these.",
@@ -139,10 +141,12 @@ def _properties(done: pd.DataFrame) -> dict[str, Cell]:
         return dict.fromkeys(names, Cell("–"))
     least, growth = done["minimum"].min(), done["norm_growth"].max()
     metzler, faulty = bool(done["metzler"].all()), done["metzler_faulty_share"].max()
+    spelled = number(growth, ".3f" if growth < 1e3 else ".1e")
+    spelled = f"1 + {growth - 1:.1e}" if _ROUNDING < growth - 1 < 5e-4 else spelled
     cells = (
         Cell(f"{done['mean_iterations'].max():.1f}", not done["unconverged_steps"].any()),
-        Cell(number(least, ".1e") if least else "0", bool(least >= 0)),
-        Cell(number(growth, ".3f" if growth < 1e3 else ".1e"), bool(growth <= 1 + _ROUNDING)),
+        Cell(number(least, ".1e") if least else "0", bool(least >= -_NOISE)),
+        Cell(spelled, bool(growth <= 1 + _ROUNDING)),
         Cell("" if metzler else f"{faulty:.0%} faulty", metzler),
     )
     return dict(zip(names, cells, strict=True))
@@ -154,7 +158,8 @@ def _order(series: pd.DataFrame | None, direction: Direction) -> Cell:
     text, declared = f"{order:.2f}", series["declared_order"].iloc[0]
     # Against the reference, the grid's own error can hide the order in time.
     if direction == "time" and "reference" not in set(series["against"]) and declared < math.inf:
-        return Cell(f"{text} of {declared:g}", bool(order >= declared - _ORDER_SLACK))
+        holds = None if order > declared + _SUSPECT else bool(order >= declared - _ORDER_SLACK)
+        return Cell(f"{text} of {declared:g}", holds)
     return Cell(text, False if order < 0 else None)
 
 

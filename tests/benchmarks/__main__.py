@@ -1,24 +1,48 @@
-"""Run the benchmarks beside their peers: ``python -m tests.benchmarks [NAME ...]``.
+"""Run the benchmarks beside their peers: ``python -m tests.benchmarks [--write] [NAME ...]``.
 
-Each ``bench_NAME.py`` in this folder has a generator ``run()`` of rows.
+Each ``bench_NAME.py`` in this folder has a generator ``run()`` of rows. With ``--write``, they
+replace the table of that name in ``docs/benchmarks.md``.
 """
 
 import importlib
+import re
 import sys
 from pathlib import Path
 
-from tests.benchmarks.harness import threads
+from opframe.plugins import atomic_write
+from tests.benchmarks.harness import ROOT, threads
+
+PAGE = ROOT / "docs" / "benchmarks.md"
+
+
+def verdict(row):
+    return "" if row.met is None else "met" if row.met else "MISSED"
+
+
+def write(name, rows):
+    lines = ["| Benchmark | Measured | Aim | Detail |", "|---|---|---|---|"]
+    for row in rows:
+        aim = f"{row.target}: {verdict(row).lower()}" if verdict(row) else row.target
+        lines.append(f"| {row.name} | {row.measured} | {aim} | {row.detail} |")
+    table = rf"(<!-- measured: {name} -->\n\n)(?:\|.*\n)+"
+    text = re.sub(table, lambda old: old[1] + "\n".join(lines) + "\n", PAGE.read_text("utf-8"))
+    with atomic_write(PAGE) as scratch:
+        scratch.write_text(text, "utf-8")
+
 
 names = sorted(
     path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
 )
-if not set(sys.argv[1:]) <= set(names):
+wanted = [name for name in sys.argv[1:] if name != "--write"]
+if not set(wanted) <= set(names):
     sys.exit(f"the benchmarks are: {', '.join(names)}")
-for name in sys.argv[1:] or names:
+for name in wanted or names:
     print(f"\n{name}")
+    rows = []
     with threads(1):
         for row in importlib.import_module(f"tests.benchmarks.bench_{name}").run():
-            verdict = "" if row.met is None else "met" if row.met else "MISSED"
-            print(f"  {row.name:<56} {row.measured:>12}  {row.target:<10} {verdict}", flush=True)
-            if row.detail:
-                print(f"      {row.detail}", flush=True)
+            rows.append(row)
+            print(f"  {row.name:<56} {row.measured:>12}  {row.target:<10} {verdict(row)}")
+            print(f"      {row.detail}\n" * bool(row.detail), end="", flush=True)
+    if "--write" in sys.argv:
+        write(name, rows)

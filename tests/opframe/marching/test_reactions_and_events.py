@@ -335,3 +335,12 @@ def test_a_trace_species_is_solved_as_well_as_a_large_one(stepper):
         return solve(equation, stepper=stepper, dt=0.1).values[-1, 1] / size
 
     assert [end(1e-4), end(1e-12)] == pytest.approx([end(1)] * 2, abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::opframe.StabilityWarning")
+@pytest.mark.parametrize("stepper", ["explicit-euler", "rk4"])
+@pytest.mark.parametrize("edges", [(), Neumann(0.0)])
+def test_a_reaction_that_only_damps_does_not_excuse_a_blow_up(stepper, edges):
+    equation = Equation(HEAT, np.eye(21)[9], edges, reaction=lambda t, u: -(u**3))
+    with pytest.raises(opframe.DivergenceError, match=r"step [12] .*norm grew"):
+        solve(equation, stepper=stepper, dt=0.01, until=0.07)
