@@ -1,14 +1,10 @@
-"""Measure the tables of ``docs/monotone.md``, and write them into that page."""
+"""The tables of ``monotone.md``."""
 
-import math
-import re
 from functools import cache
-from pathlib import Path
 
 import opframe
-from opframe.plugins import atomic_write
+from docs.tables.cells import order, scientific
 
-PAGE = Path(__file__).parents[1] / "monotone.md"
 DEFAULT, FINER = "strang(implicit-euler)", "strang(implicit-euler, substeps=32)"
 STEPPERS = DEFAULT, "lie", "lie(expm)", "strang", "frozen(implicit-euler)", "expm"
 CASES = {
@@ -31,7 +27,7 @@ def forward(stepper, nodes=(200, 100)):
 
 
 def error(solution):
-    return f"{solution.summary()['l2_error']:.1e}".replace("e-0", "e-")
+    return scientific(solution.summary()["l2_error"])
 
 
 def steppers():
@@ -47,8 +43,12 @@ def grids():
     for nodes in (50, 25), (100, 50), (200, 100), (400, 200):
         finer = forward(FINER, nodes)
         now = finer.summary()["l2_error"]
-        order = f"{math.log2(before / now):.1f}" if before else ""
-        yield "{}×{}".format(*nodes), error(forward(DEFAULT, nodes)), error(finer), order
+        yield (
+            "{}×{}".format(*nodes),
+            error(forward(DEFAULT, nodes)),
+            error(finer),
+            order(before, now),
+        )
         before = now
 
 
@@ -57,17 +57,3 @@ def cases():
     for label, (name, settings) in CASES.items():
         solutions = (opframe.solve(name.format(s), **settings) for s in ("monotone", "central"))
         yield label, *map(error, solutions)
-
-
-def markdown(rows):
-    header, *body = rows
-    lines = [f"| {' | '.join(row)} |\n" for row in (header, *body)]
-    return "".join([lines[0], "|---" * len(header) + "|\n", *lines[1:]])
-
-
-if __name__ == "__main__":
-    tables = {table.__name__: markdown(table()) for table in (steppers, grids, cases)}
-    old_table = r"(<!-- measured: (\w+) -->\n\n)(?:\|.*\n)+"
-    text = re.sub(old_table, lambda found: found[1] + tables[found[2]], PAGE.read_text("utf-8"))
-    with atomic_write(PAGE) as scratch:
-        scratch.write_text(text, "utf-8")
