@@ -4,7 +4,8 @@
 one page, and one table of another. Run it from the root of the repository, with the extra ``test``.
 
 In ``some-page.md``, the table below the line ``<!-- measured: NAME -->`` comes from the function
-NAME in this folder's ``some_page.py``, which yields the header and then each row.
+NAME in this folder's ``some_page.py``, which yields the header and then each row. A page
+with no such file is left alone: ``benchmarks.md`` is written by ``python -m tests.benchmarks``.
 """
 
 import importlib
@@ -25,8 +26,12 @@ def markdown(rows):
     return "".join([lines[0], "|---" * len(header) + "|\n", *lines[1:]])
 
 
+def source(page):
+    return DOCS / "tables" / f"{page.stem.replace('-', '_')}.py"
+
+
 def rewrite(page, name):
-    module = importlib.import_module(f"docs.tables.{page.stem.replace('-', '_')}")
+    module = importlib.import_module(f"docs.tables.{source(page).stem}")
     table = markdown(getattr(module, name)())
     text = re.sub(TABLE.format(name), lambda found: found[1] + table, page.read_text("utf-8"))
     with atomic_write(page) as scratch:
@@ -37,6 +42,7 @@ def main(wanted):
     tables = {
         f"{page.stem}:{name}": (page, name)
         for page in sorted(DOCS.glob("*.md"))
+        if source(page).exists()
         for _, name in re.findall(TABLE.format(r"\w+"), page.read_text("utf-8"))
     }
     if not set(wanted) <= {*tables, *(page.stem for page, _ in tables.values())}:
