@@ -139,7 +139,9 @@ class Advancer:
         start = Start(
             state.start.number, state.start.steps_since_event, last.u, (), interval.end, snapshot
         )
-        new = State(start, last.extent, envelope, last.force, (state.start.u, dt))
+        # A clock is chosen so that the steps resolve the solution, and a parabola then pays.
+        previous = ((state.start.u, dt), *state.previous)[: 2 if self._equation.clock else 1]
+        new = State(start, last.extent, envelope, last.force, previous)
         return Taken(new, last.system, increments, converged, last.error, last.averaged)
 
     def _advance_constant(self, state: State, interval: Interval, where: str) -> Taken:

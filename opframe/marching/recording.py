@@ -21,6 +21,8 @@ from opframe.memory import require_memory
 from opframe.space.grid import Grid, flat
 from opframe.space.metzler import MetzlerReport
 
+_SMOOTH_GROWTH = 1.5  # Past this ratio of steps, a parabola guesses no better than a line.
+
 
 @dataclass(frozen=True, repr=False)
 class Step:
@@ -94,20 +96,25 @@ class State(NamedTuple):
     envelope: Envelope
     force: Vector | None = None
     """The obstacle's."""
-    previous: tuple[Vector, float] | None = None
-    """Where the last step began, and its length."""
+    previous: tuple[tuple[Vector, float], ...] = ()
+    """Where the last one or two steps began and their lengths, newest first."""
 
     @property
     def time(self) -> float:
         return self.start.given.time
 
     def continued(self, dt: float) -> Vector | None:
-        """A guess at u a time dt later, from the last step."""
-        if self.previous is None:
+        """A guess at u a time dt later, on the line or the parabola through the last steps."""
+        if not self.previous:
             return None
-        (earlier, earlier_dt), u = self.previous, self.start.u
-        guess = u - earlier
-        combine(guess, min(dt / earlier_dt, 2.0), 1.0, u, 0.0, u)
+        ((earlier, last), *more), u = self.previous, self.start.u
+        guess, ratio = u - earlier, min(dt / last, 2.0)
+        if more and ratio < _SMOOTH_GROWTH:
+            oldest, before = more[0]
+            bend = dt * (dt + last) / (last + before)
+            combine(guess, ratio + bend / last, 1.0, u, -bend / before, earlier - oldest)
+        else:
+            combine(guess, ratio, 1.0, u, 0.0, u)
         return guess
 
 

@@ -107,7 +107,13 @@ def _resolutions(table: pd.DataFrame, direction: Direction) -> "pd.Series[int]":
 def fineness(runs: pd.DataFrame, direction: Direction) -> Array:
     """The number of steps, or the mean number of cells along the axes that are refined."""
     if direction == "time":
-        return runs["steps"].to_numpy(float, na_value=np.nan)
+        steps, dt = (runs[name].to_numpy(float, na_value=np.nan) for name in ("steps", "dt"))
+        spans = (steps * dt)[np.isfinite(steps)]
+        # Rounding up the count of ten steps or more cannot explain spans that differ by a tenth.
+        # The march then began with shorter steps, whose number says nothing about its error.
+        if spans.size and np.nanmin(steps) >= 10 and spans.max() > 1.1 * spans.min():
+            return np.asarray(spans.min() / dt)
+        return steps
     nodes = np.array([each.split("x") for each in runs["nodes"]], float)
     cells = [
         own.split("x") if own else usual

@@ -73,7 +73,7 @@ def splitting(name, stepper):
         f"{split / adi:.2f}×",
         "≤ 2×",
         split <= 2 * adi,
-        f"{counts[0]} sub-steps in the first step, {counts[-1]} in the last; the whole solve takes "
+        f"sub-steps: {counts[0]} in the first step and {counts[-1]} in the last; the whole solve takes "
         f"{whole.seconds:.1f} s, with a max error of {whole.summary()['max_error']:.1e}",
     )
 

@@ -10,14 +10,15 @@ from functools import partial
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from sksundae.cvode import CVODE
+from sksundae.cvode import CVODE, CVODEPrecond
 
 import opframe
 from problems import Brusselator, ForwardMoving
 from tests.benchmarks.harness import Row, race
 
 # A looser one makes the peers stall on forward-moving, or miss its error by far.
-TOLERANCES = [3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6]
+TOLERANCES = [1e-4, 3e-5, 1e-5, 3e-6, 1e-6]
+MOST_STEPS = 600  # A run of CVODE that needs more has stalled.
 
 
 class Lines:
@@ -71,11 +72,30 @@ class Lines:
         )
         return self.whole(self.span[1], solved.y[:, -1] if solved.success else np.nan).copy()
 
-    def cvode(self, krylov, rtol):
+    def cvode(self, preconditioned, rtol):
+        kept = {}
+
         def rate(t, y, out):
             out[:] = self.rate(t, y)
 
-        options = {"linsolver": "gmres", "krylov_dim": krylov, "max_num_steps": 10**5}
+        def set_up(t, y, slope, reusable, renewed, gamma):
+            """Our own line solves along each axis, with the operator frozen here."""
+            renewed[0] = not reusable
+            if renewed[0]:
+                terms = self.equation.operator.terms(t, self.whole(t, y))
+                kept["lines"] = [opframe.System(terms[axis]) for axis in "xy"]
+            kept["gamma"] = gamma
+
+        def precondition(t, y, slope, residual, out, gamma, delta, side):
+            v = np.zeros(self.grid.size)
+            v[self.free] = residual
+            for line in kept["lines"]:
+                v = line.solve(kept["gamma"] / 2, v)
+            out[:] = v[self.free]
+
+        options = {"linsolver": "gmres", "max_num_steps": MOST_STEPS}
+        if preconditioned:
+            options["precond"] = CVODEPrecond(set_up, precondition)
         solved = CVODE(rate, rtol=rtol, atol=rtol / 1e3, **options).solve(
             np.linspace(*self.span, 3), self.start
         )
@@ -103,7 +123,10 @@ def compare(name, problem, truth, target):
             "our Jacobian": partial(lines.scipy, True),
             "jac_sparsity": partial(lines.scipy, False),
         },
-        "CVODE": {f"GMRES({size})": partial(lines.cvode, size) for size in (5, 20)},
+        "CVODE": {
+            "GMRES": partial(lines.cvode, False),
+            "GMRES with our line solves": partial(lines.cvode, True),
+        },
     }
     for peer, ways in peers.items():
         with warnings.catch_warnings(action="ignore"):
