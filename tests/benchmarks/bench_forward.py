@@ -73,8 +73,8 @@ def splitting(name, stepper):
         f"{split / adi:.2f}×",
         "≤ 2×",
         split <= 2 * adi,
-        f"sub-steps: {counts[0]} in the first step and {counts[-1]} in the last; the whole solve takes "
-        f"{whole.seconds:.1f} s, with a max error of {whole.summary()['max_error']:.1e}",
+        f"sub-steps: {counts[0]} in the first step and {counts[-1]} in the last; the whole solve "
+        f"takes {whole.seconds:.1f} s, with a max error of {whole.summary()['max_error']:.1e}",
     )
 
 

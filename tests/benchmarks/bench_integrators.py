@@ -16,9 +16,7 @@ import opframe
 from problems import Brusselator, ForwardMoving
 from tests.benchmarks.harness import Row, race
 
-# A looser one makes the peers stall on forward-moving, or miss its error by far.
-TOLERANCES = [1e-4, 3e-5, 1e-5, 3e-6, 1e-6]
-MOST_STEPS = 600  # A run of CVODE that needs more has stalled.
+MOST_STEPS = 1000  # A run of CVODE that needs more has stalled.
 
 
 class Lines:
@@ -102,11 +100,11 @@ class Lines:
         return self.whole(self.span[1], solved.y[-1] if solved.success else np.nan).copy()
 
 
-def best(ways, truth, allowed):
+def best(ways, truth, allowed, tolerances):
     """The quickest way that errs by no more than ``allowed``, its settings and its error."""
     found = []
     for label, way in ways.items():
-        for rtol in TOLERANCES:
+        for rtol in tolerances:
             began = time.perf_counter()
             if (error := np.abs(way(rtol) - truth).max()) <= allowed:
                 settings = f"{label}, rtol {rtol:g}"
@@ -115,7 +113,7 @@ def best(ways, truth, allowed):
     return min(found, key=lambda each: each[0])[1:]
 
 
-def compare(name, problem, truth, target):
+def compare(name, problem, truth, tolerances, target):
     lines, ours = Lines(problem), partial(opframe.solve, problem)
     error = np.abs(ours().values[-1].ravel() - truth).max()
     peers = {
@@ -130,8 +128,8 @@ def compare(name, problem, truth, target):
     }
     for peer, ways in peers.items():
         with warnings.catch_warnings(action="ignore"):
-            theirs, settings, their_error = best(ways, truth, error)
-            mine, other = race(ours, theirs, repeats=3)
+            theirs, settings, their_error = best(ways, truth, error, tolerances)
+            mine, other = race(ours, theirs, repeats=2)
         detail = f"{mine:.2f} s for {error:.1e}, against {other:.2f} s for {their_error:.1e}"
         detail += f" ({settings})"
         verdict = (f"≥ {target}×", other >= target * mine) if target else ("", None)
@@ -141,7 +139,10 @@ def compare(name, problem, truth, target):
 def run():
     moving = ForwardMoving()
     truth = moving.reference(Lines(moving).grid, 1.0).ravel()
-    yield from compare("forward-moving", moving, truth, target=4)
+    # Looser tolerances than these make the peers stall, or miss our error by far.
+    yield from compare("forward-moving", moving, truth, [1e-4, 3e-5, 1e-5, 3e-6, 1e-6], target=4)
     # It has no closed form, so the error is the one in time alone.
     truth = opframe.solve(Brusselator(), stepper="rk4", dt=0.002).values[-1].ravel()
-    yield from compare("brusselator", Brusselator(), truth, target=None)
+    yield from compare(
+        "brusselator", Brusselator(), truth, [3e-6, 1e-6, 3e-7, 1e-7, 1e-8], target=None
+    )
