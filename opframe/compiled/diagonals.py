@@ -8,7 +8,6 @@ from numba import uint64
 from opframe.arrays import Indices, Mask, Vector
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empties, empty
 
 GRAIN = 60_000
 """Fewer nodes than this are not worth another thread."""
@@ -42,7 +41,7 @@ class Diagonals:
     def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
         """A·u + plus."""
         for pack in self._packs:
-            out = empty(self.size)
+            out = np.empty(self.size)
             start = NOTHING if plus is None else plus
             in_chunks(_multiply, self.size, *pack, u, start, out, grain=GRAIN)
             plus = out
@@ -68,7 +67,7 @@ def means_on(rows: Mask, pairs: Sequence[tuple[Vector, Vector]]) -> list[Vector 
     found: list[Vector | None] = []
     for first in range(0, len(pairs), _MEANS):
         ones, others = zip(*pairs[first : first + _MEANS], strict=True)
-        outs, nonzero = empties(len(ones), rows.size), np.zeros(len(ones), dtype=bool)
+        outs, nonzero = tuple(np.empty((len(ones), rows.size))), np.zeros(len(ones), dtype=bool)
         in_chunks(_means_on, rows.size, rows, ones, others, outs, nonzero, grain=GRAIN)
         found += [out if kept else None for out, kept in zip(outs, nonzero.tolist(), strict=True)]
     return found

@@ -10,7 +10,6 @@ from opframe.arrays import Vector
 from opframe.compiled import banded, tridiagonal
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empties, empty
 
 _GROWTH = 1e3  # An elimination step that outgrows its row by more than this needs pivoting.
 
@@ -63,7 +62,7 @@ class LineFactors:
             ):
                 size, lines = lines.length, lines._replace(number=1)
                 self._sweep = tridiagonal.solve_alike
-            self._factors = empties(3, size)
+            self._factors = tuple(np.empty((3, size)))
             in_chunks(factor, *lines, h, rows, self._factors, _GROWTH, failed, grain=self._grain)
         else:
             used = np.zeros((len(rows), lines.length), dtype=bool)
@@ -73,7 +72,7 @@ class LineFactors:
 
     def solve(self, rhs: Vector, extra: Vector, before: complex, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
-        x = np.empty_like(rhs) if rhs.dtype.kind == "c" else empty(rhs.size)
+        x = np.empty_like(rhs)
         vectors = rhs, extra, before, after, x
         in_chunks(self._sweep, *self._lines, self._factors, *vectors, grain=self._grain)
         return x

@@ -14,7 +14,6 @@ from opframe.arrays import Array, Vector
 from opframe.compiled.diagonals import GRAIN, NOTHING
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empty
 
 _ROUNDING = 1e-13  # Of a row's largest weight: what the factors may miss.
 _LANES = 8  # Rows are padded to whole vectors, so that no scalar loop has to finish them.
@@ -64,7 +63,7 @@ class Separable:
 
     def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
         """A·u + plus."""
-        out, rows, start = empty(u.size), len(self._tables[1]), NOTHING if plus is None else plus
+        out, rows, start = np.empty(u.size), len(self._tables[1]), NOTHING if plus is None else plus
         in_chunks(_multiply, rows, *self._tables, u, start, out, grain=GRAIN * rows // u.size + 1)
         return out
 

@@ -1,6 +1,5 @@
-"""Allocating and combining vectors."""
+"""Combining vectors in one pass."""
 
-import ctypes
 from typing import Any
 
 import numpy as np
@@ -9,25 +8,7 @@ from numba import uint64
 from opframe.arrays import Array, Vector
 from opframe.compiled.jit import kernel
 
-_SMALL = 2**11  # Up to this size, aligning a vector takes longer than it saves.
-_HUGE = 2**19  # From this size NumPy asks for huge pages, which matter more than alignment.
-_LINE = 8  # Values in a cache line, which is also the widest vector instruction.
 _LANES = 256  # Partial sums of a dot product, which vector instructions fill side by side.
-
-
-def empty(size: int) -> Vector:
-    """An uninitialised vector for a kernel to fill, aligned for vector instructions."""
-    if not _SMALL < size < _HUGE:
-        return np.empty(size)
-    spare = np.empty(size + _LINE)
-    first = -(ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) // 8) % _LINE
-    return spare[first : first + size]
-
-
-def empties(count: int, size: int) -> tuple[Vector, ...]:
-    """Several such vectors, in one allocation."""
-    stride = -(-size // _LINE) * _LINE
-    return tuple(empty(count * stride).reshape(count, stride)[:, :size])
 
 
 @kernel

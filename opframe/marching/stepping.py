@@ -16,7 +16,6 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from opframe.arrays import Vector
-from opframe.compiled.vectors import empty
 from opframe.core.stepper import TimeStepper, embedded_order_of
 from opframe.core.system import System
 from opframe.errors import InputError, SchemeWarning
@@ -92,7 +91,7 @@ class Caller:
     def __init__(self, stepper: TimeStepper, size: int, *, estimate: bool, keeps: bool) -> None:
         self.stepper = stepper
         self._estimate = estimate and embedded_order_of(stepper) is not None
-        self._scratch = empty(size)
+        self._scratch = np.empty(size)
         self._keeps, self._first_call = keeps, True
 
     def __call__(

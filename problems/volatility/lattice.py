@@ -13,7 +13,6 @@ from opframe import Array, Grid, Term, first_difference, second_difference
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empties
 
 Pair = tuple[Array, Array]
 
@@ -123,7 +122,7 @@ class Lattice:
         fields = tuple(grid.flat(each).reshape(grid.shape) for each in (flow.s, *flow.direction))
         # A drift that is the same in every row is given to the kernel as one row.
         drifts = tuple(np.atleast_2d(each) + self._row for each in flow.drift)
-        weights = tuple([each.reshape(grid.shape) for each in empties(8, grid.size)])
+        weights = tuple(np.empty((8, *grid.shape)))
         arguments = fields, flow.scale, drifts, flow.growth / 2, self.metrics, weights
         in_chunks(_nine_point, grid.shape[0], *arguments, grain=GRAIN // grid.shape[1] + 1)
         west, middle_x, east, south, middle_y, north, like, unlike = weights

@@ -29,6 +29,13 @@ class HundsdorferVerwer(ADI):
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         slope = system.apply(u)
-        y = self._sweep(system, u + dt * slope, u, dt)
+        y = self._sweep(system, _euler(u, dt, slope), u, dt)
         slope += system.apply(y)
-        return self._sweep(system, u + dt / 2 * slope, y, dt)
+        return self._sweep(system, _euler(u, dt / 2, slope), y, dt)
+
+
+def _euler(u: Vector, h: float, slope: Vector) -> Vector:
+    """u + h·slope, with one new array and not two."""
+    moved = h * slope
+    moved += u
+    return moved

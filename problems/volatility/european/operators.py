@@ -10,7 +10,6 @@ from opframe import Array, Grid, Operator, Term, upwind_difference
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
 from opframe.compiled.threads import in_chunks
-from opframe.compiled.vectors import empties
 from problems.volatility.european.frame import Frame, exercise_chance, vega
 from problems.volatility.lattice import Lattice, Pair
 from problems.volatility.level_set import Accuracy, LevelSet, Stencil
@@ -45,7 +44,7 @@ class Diffusion(LevelSet):
         u, v = self.grid.coordinates
         m, drift = float(self._frame.stretch(t)), self._drift(t, u, v)
         if self._form == "gradient" and self.order == 2:
-            along_u, along_v = (each.reshape(s.shape) for each in empties(2, s.size))
+            along_u, along_v = np.empty((2, *s.shape))
             along, arguments = (
                 (along_u, along_v),
                 (s, u.ravel(), v.ravel(), m, self.lattice.metrics),
