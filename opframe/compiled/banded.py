@@ -5,6 +5,7 @@ from numba import uint64
 
 from opframe.arrays import Array, Mask, Vector
 from opframe.compiled.jit import inline, kernel
+from opframe.compiled.tridiagonal import GROWTH
 
 _ABREAST = 16  # Lines swept together when they are not side by side in memory.
 
@@ -18,16 +19,15 @@ def _span(first: int, last: int, j: int, gap: int, step: int, size: int) -> tupl
 
 @kernel
 def factor(
-    start: int, stop: int, length: int, gap: int, step: int,
-    factors: tuple[Array, Mask], limit: float, failed: Mask,
-) -> None:  # fmt: skip
+    start: int, stop: int, length: int, gap: int, step: int, factors: tuple[Array, Mask]
+) -> bool:
     """Overwrite the bands of −h·A with L's multipliers, the inverse pivots and the rest of U.
 
     The second of ``factors`` marks which bands any line uses at its node j. The outer ones tend to
-    serve only the nodes beside an edge.
+    serve only the nodes beside an edge. Returns whether every pivot was sound.
     """
     lu, used = factors
-    width = lu.shape[0] // 2
+    width, sound = lu.shape[0] // 2, True
     abreast = stop - start if gap == 1 else _ABREAST
     for first in range(start, stop, abreast):
         for j in range(length):
@@ -49,11 +49,11 @@ def factor(
                         lu[width - back + ahead, i] -= update
                         growth += abs(update)
                 lu[width, i] = 1 / lu[width, i]
-                if not (growth <= limit * row and abs(lu[width, i]) < np.inf):
-                    failed[0] = True
+                sound &= growth <= GROWTH * row and abs(lu[width, i]) < np.inf
                 for band in range(2 * width + 1):
                     if lu[band, i] != 0:
                         used[band, j] = True
+    return sound
 
 
 @inline

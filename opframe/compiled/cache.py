@@ -4,9 +4,11 @@ Numba's own cache looks only at the file in which a kernel is written. It would 
 old code after an upgrade, or an edit, that changes a helper or a constant in another file.
 """
 
+import inspect
 import pickle
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ import numpy as np
 from numba.core import caching, serialize
 from numba.core.typing.templates import builtin_registry
 
+from opframe.compiled import simd
 from opframe.errors import InputError
 from opframe.files import atomic_write
 from opframe.fingerprint import fingerprint
@@ -78,8 +81,15 @@ def _is_library(module: str) -> bool:
 
 def _overloads(function: object) -> list[object]:
     """What Numba compiles in place of a plain function."""
+    if function.__module__ == simd.__name__:
+        return [_simd_source()]
     kinds = (kind for value, kind in builtin_registry.globals if value is function)
     return [getattr(each, "_overload_func", None) for kind in kinds for each in kind.templates]
+
+
+@cache
+def _simd_source() -> str:
+    return inspect.getsource(simd)
 
 
 class _UserLocator:

@@ -1,104 +1,121 @@
 """Products and row statistics of a matrix stored by diagonals: A[i, i + shift] = weights[i]."""
 
+import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numba import uint64
 
-from opframe.arrays import Indices, Mask, Vector
+from opframe.arrays import Array, Indices, Mask, Vector
 from opframe.compiled.jit import kernel
+from opframe.compiled.simd import WIDTH, entries, filled, load, store, where
 from opframe.compiled.threads import in_chunks
 
 GRAIN = 60_000
 """Fewer nodes than this are not worth another thread."""
 
 _PACK = 9  # Diagonals per pass. A kernel is compiled, and unrolled, for each count up to this.
-_MEANS = 3  # Means per pass, which likewise bounds the kernels to compile.
 _FEW = 4096  # Up to this many nodes, a diagonal is quicker to pass over than to search.
+_LANE_NUMBERS = np.arange(float(WIDTH))
 NOTHING = np.empty(0)
+
+Entries: TypeAlias = tuple[Indices, Indices, Vector]
+"""The rows, columns and values of some entries of a matrix."""
+Survey: TypeAlias = tuple[float, int, int, float]
+"""The worst fault or 0, its row, the number of rows with a fault, and the largest row sum."""
 
 
 class Diagonals:
-    """The diagonals of a square matrix, packed for the kernels."""
+    """The diagonals of a square matrix, packed for the kernels, and a list of ``other`` entries."""
 
-    def __init__(self, size: int, diagonals: list[tuple[int, Vector]]) -> None:
-        self.size = size
-        self._entries = None
+    def __init__(
+        self, size: int, diagonals: list[tuple[int, Vector]], other: Entries | None
+    ) -> None:
+        self.size, self._entries = size, other
         if len(diagonals) > 2 * _PACK and size > _FEW:
-            # A wide stencil has diagonals for the rows beside its edges alone. List their entries.
-            rare = [np.count_nonzero(weight != 0) < size / 16 for _, weight in diagonals]
-            if listed := [pair for pair, is_rare in zip(diagonals, rare, strict=True) if is_rare]:
-                found = [(np.flatnonzero(w != 0), shift, w) for shift, w in listed]
-                entries = [(rows, rows + shift, w[rows]) for rows, shift, w in found]
-                self._entries = tuple(map(np.concatenate, zip(*entries, strict=True)))
-                diagonals = [d for d, is_rare in zip(diagonals, rare, strict=True) if not is_rare]
-        diagonals = diagonals or [(0, np.zeros(size))]
-        self._packs = [
-            tuple(zip(*diagonals[first : first + _PACK], strict=True))
-            for first in range(0, len(diagonals), _PACK)
-        ]
+            diagonals = self._list_the_rare(diagonals)
+        shifts, weights = zip(*diagonals or [(0, np.zeros(size))], strict=True)
+        firsts = range(0, len(shifts), _PACK)
+        self._packs = [(shifts[k : k + _PACK], weights[k : k + _PACK]) for k in firsts]
+
+    def _list_the_rare(self, diagonals: list[tuple[int, Vector]]) -> list[tuple[int, Vector]]:
+        """A wide stencil has diagonals for the rows beside its edges alone. Returns the others."""
+        common, listed = [], [self._entries] if self._entries else []
+        for shift, weight in diagonals:
+            if np.count_nonzero(used := weight != 0) < self.size / 16:
+                rows = np.flatnonzero(used)
+                listed.append((rows, rows + shift, weight[rows]))
+            else:
+                common.append((shift, weight))
+        if listed:
+            rows, columns, values = map(np.concatenate, zip(*listed, strict=True))
+            self._entries = rows, columns, values
+        return common
 
     def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
         """A·u + plus."""
-        for pack in self._packs:
-            out = np.empty(self.size)
-            start = NOTHING if plus is None else plus
-            in_chunks(_multiply, self.size, *pack, u, start, out, grain=GRAIN)
-            plus = out
+        out, start = np.empty(self.size), NOTHING if plus is None else plus
+        for shifts, weights in self._packs:
+            in_chunks(_multiply, self.size, shifts, weights, u, start, out, grain=GRAIN)
+            start = out
         if self._entries:
-            rows, columns, values = self._entries
-            add_entries(rows, columns, values, u, out)
+            _add_entries(*self._entries, u, out)
         return out
 
-    def row_statistics(self) -> tuple[Vector, Vector]:
-        """Each row's sum, and the least of 0 and its off-diagonal entries."""
-        sums, least = np.zeros(self.size), np.zeros(self.size)
-        for pack in self._packs:
-            in_chunks(_row_statistics, self.size, *pack, sums, least, grain=GRAIN)
+    def survey(self, diagonal: Vector, rounding: float) -> Survey:
+        """Look for *faults*: off-diagonal entries below −``rounding``·|``diagonal``|."""
+        sums = least = NOTHING
+        if self._entries or len(self._packs) > 1:
+            sums, least = np.zeros((2, self.size))
         if self._entries:
             rows, columns, values = self._entries
             np.add.at(sums, rows, values)
             np.minimum.at(least, rows, values * (rows != columns))
-        return sums, least
+        for pack in self._packs:  # Only the last pass has seen whole rows.
+            found = in_chunks(
+                _survey, self.size, *pack, diagonal, rounding, sums, least, grain=GRAIN
+            )
+        worst, node, faults, largest = min(found)
+        if len(found) > 1:
+            _, _, counts, largests = zip(*found, strict=True)
+            faults, largest = sum(counts), float(np.max(largests))
+        return worst, node, faults, largest
 
 
-def means_on(rows: Mask, pairs: Sequence[tuple[Vector, Vector]]) -> list[Vector | None]:
+def means_on(
+    rows: Mask, pairs: Sequence[tuple[Vector, Vector]], shape: tuple[int, ...]
+) -> list[Array | None]:
     """The mean of each pair on ``rows`` and 0 elsewhere, or None where that is 0 everywhere."""
-    found: list[Vector | None] = []
-    for first in range(0, len(pairs), _MEANS):
-        ones, others = zip(*pairs[first : first + _MEANS], strict=True)
-        outs, nonzero = tuple(np.empty((len(ones), rows.size))), np.zeros(len(ones), dtype=bool)
-        in_chunks(_means_on, rows.size, rows, ones, others, outs, nonzero, grain=GRAIN)
-        found += [out if kept else None for out, kept in zip(outs, nonzero.tolist(), strict=True)]
+    found: list[Array | None] = []
+    for first in range(0, len(pairs), _PACK):
+        ones, others = zip(*pairs[first : first + _PACK], strict=True)
+        means, nonzero = np.empty((len(ones), *shape)), 0
+        for bits in in_chunks(_means_on, rows.size, rows, ones, others, means.ravel(), grain=GRAIN):
+            nonzero |= bits
+        found += [means[k] if nonzero >> k & 1 else None for k in range(len(ones))]
     return found
 
 
 @kernel
-def add_entries(rows: Indices, columns: Indices, values: Vector, u: Vector, out: Vector) -> None:
-    """Add to ``out`` the product with u of a few entries that lie on no diagonal."""
+def _add_entries(rows: Indices, columns: Indices, values: Vector, u: Vector, out: Vector) -> None:
     for k in range(rows.size):
         out[rows[k]] += values[k] * u[columns[k]]
 
 
 @kernel
 def _multiply(
-    start: int,
-    stop: int,
-    shifts: tuple[int, ...],
-    weights: tuple[Vector, ...],
-    u: Vector,
-    plus: Vector,
-    out: Vector,
-) -> None:
-    # Between low and high every diagonal stays inside u, so that loop needs no tests. Its indices
-    # are unsigned to spare Numba's test for negative ones, which would stop vectorisation.
+    start: int, stop: int, shifts: tuple[int, ...], weights: tuple[Vector, ...],
+    u: Vector, plus: Vector, out: Vector,
+) -> None:  # fmt: skip
+    # Between low and high every diagonal stays inside u, so that loop needs no tests.
     low = min(max(start, -min(shifts)), stop)
-    high = max(min(stop, u.size - max(shifts)), low)
-    for i in range(low, high):
-        total = plus[uint64(i)] if plus.size else 0.0
+    high = low + max(min(stop, u.size - max(shifts)) - low, 0) // WIDTH * WIDTH
+    for i in range(low, high, WIDTH):
+        lanes = load(plus, i, WIDTH) if plus.size else filled(0.0)
         for k in range(len(shifts)):
-            total += weights[k][uint64(i)] * u[uint64(i + shifts[k])]
-        out[uint64(i)] = total
+            lanes += load(weights[k], i, WIDTH) * load(u, i + shifts[k], WIDTH)
+        store(out, i, WIDTH, lanes)
     for first, last in ((start, low), (high, stop)):
         for i in range(first, last):
             total = plus[i] if plus.size else 0.0
@@ -108,45 +125,53 @@ def _multiply(
 
 
 @kernel
-def _row_statistics(
-    start: int,
-    stop: int,
-    shifts: tuple[int, ...],
-    weights: tuple[Vector, ...],
-    sums: Vector,
-    least: Vector,
-) -> None:
-    for i in range(uint64(start), uint64(stop)):
-        total, lowest = sums[i], least[i]
+def _survey(
+    start: int, stop: int, shifts: tuple[int, ...], weights: tuple[Vector, ...],
+    diagonal: Vector, rounding: float, sums: Vector, least: Vector,
+) -> Survey:  # fmt: skip
+    """``sums`` and ``least`` carry each row's sum and least entry between passes, or are empty."""
+    worst = place = faults = unknown = filled(0.0)
+    largest = filled(-math.inf)
+    for i in range(start, stop, WIDTH):
+        n, rows = stop - i, load(_LANE_NUMBERS, 0, WIDTH) + float(i)
+        total = lowest = filled(0.0)
+        if sums.size:
+            total, lowest = load(sums, i, n), load(least, i, n)
         for k in range(len(shifts)):
-            entry = weights[k][i]
-            total += entry
-            lowest = entry if (entry < lowest) & (shifts[k] != 0) else lowest
-        sums[i], least[i] = total, lowest
+            entry = load(weights[k], i, n)
+            total = total + entry
+            if shifts[k]:
+                lowest = where(entry < lowest, entry, lowest)
+        if sums.size:
+            store(sums, i, n, total)
+            store(least, i, n, lowest)
+        faulty = lowest < -rounding * abs(load(diagonal, i, n))
+        worse = faulty & (lowest < worst)
+        worst, place = where(worse, lowest, worst), where(worse, rows, place)
+        faults = faults + where(faulty, 1.0, 0.0)
+        largest = where((largest < total) & (rows < float(stop)), total, largest)
+        unknown = where(total <= total, unknown, math.nan)
+    entry, row = 0.0, 0.0
+    for pair in zip(entries(worst), entries(place)):  # noqa: B905 (Numba has no strict zip)
+        if pair < (entry, row):
+            entry, row = pair
+    return entry, int(row), int(sum(entries(faults))), max(entries(largest)) + sum(entries(unknown))
 
 
 @kernel
 def _means_on(
     start: int, stop: int, rows: Mask, ones: tuple[Vector, ...], others: tuple[Vector, ...],
-    outs: tuple[Vector, ...], nonzero: Mask,
-) -> None:  # fmt: skip
-    for k in range(len(outs)):
-        one, other, out = ones[k], others[k], outs[k]
+    means: Vector,
+) -> int:  # fmt: skip
+    """Returns a bit for each mean, which is set unless the mean is all zero."""
+    nonzero = 0
+    for k in range(len(ones)):
+        one, other, out = ones[k], others[k], means[k * rows.size :]
         for i in range(uint64(start), uint64(stop)):
             mean = 0.5 * (one[i] + other[i])
             out[i] = mean if rows[i] else 0.0
         for i in range(start, stop):
             if out[i] != 0:
-                nonzero[k] = True
+                nonzero |= 1 << k
                 break
-
-
-@kernel
-def keep_faults(least: Vector, diagonal: Vector, rounding: float) -> int:
-    """Zero the entries of ``least`` that are rounding error beside the diagonal; count the rest."""
-    count = 0
-    for i in range(least.size):
-        faulty = least[i] < -rounding * abs(diagonal[i])
-        least[i] = least[i] if faulty else 0.0
-        count += faulty
-    return count
+    return nonzero

@@ -9,9 +9,8 @@ import numpy as np
 from opframe.arrays import Vector
 from opframe.compiled import banded, tridiagonal
 from opframe.compiled.diagonals import GRAIN
+from opframe.compiled.simd import WIDTH
 from opframe.compiled.threads import in_chunks
-
-_GROWTH = 1e3  # An elimination step that outgrows its row by more than this needs pivoting.
 
 
 class Lines(NamedTuple):
@@ -41,45 +40,48 @@ class LineFactors:
     ``stable`` tells whether the factors can be trusted. With a complex h, vectors are complex too.
     """
 
+    _factors: object
+    _sweep: Callable[..., None]
+
     def __init__(self, lines: Lines, bands: Mapping[int, Vector], h: complex) -> None:
-        # Chunks of whole lines, each long enough to be worth a thread.
-        self._grain = GRAIN // lines.length + 8
-        self._lines = lines
+        # Threads share out the lines, or the bundles of them. Each chunk must be worth a thread.
+        self._layout, self._grain = tuple(lines), GRAIN // lines.length + WIDTH
         size = next(iter(bands.values())).size
-        width = max(1, *map(abs, bands))
-        rows = tuple(bands[k] if k in bands else np.zeros(size) for k in range(-width, width + 1))
-        failed = np.zeros(1, dtype=bool)
-        self._factors: object
-        self._sweep: Callable[..., None]
+        width = max(1, max(bands), -min(bands))
+        rows = tuple([bands[k] if k in bands else np.zeros(size) for k in range(-width, width + 1)])
         if width == 1 and not h.imag:
-            abreast = lines.step > 1
-            factor = tridiagonal.factor_abreast if abreast else tridiagonal.factor_in_fours
-            self._sweep = tridiagonal.solve_abreast if abreast else tridiagonal.solve_in_fours
-            if (
-                not abreast
-                and lines.number > 1
-                and all(_repeats(row, lines.length) for row in rows)
-            ):
-                size, lines = lines.length, lines._replace(number=1)
-                self._sweep = tridiagonal.solve_alike
-            self._factors = tuple(np.empty((3, size)))
-            in_chunks(factor, *lines, h, rows, self._factors, _GROWTH, failed, grain=self._grain)
+            sound = self._tridiagonal(lines, rows, h.real)
         else:
             used = np.zeros((len(rows), lines.length), dtype=bool)
             self._factors, self._sweep = (np.multiply(-h, rows), used), banded.solve
-            in_chunks(banded.factor, *lines, self._factors, _GROWTH, failed, grain=self._grain)
-        self.stable = not failed[0]
+            sound = in_chunks(banded.factor, *lines, self._factors, grain=self._grain)
+        self.stable = all(sound)
+
+    def _tridiagonal(self, lines: Lines, rows: tuple[Vector, ...], h: float) -> list[bool]:
+        count, size = lines.number, rows[0].size
+        if lines.step > 1:
+            factor, self._sweep = tridiagonal.factor_abreast, tridiagonal.solve_abreast
+        elif count < WIDTH:
+            factor, self._sweep = tridiagonal.factor_singly, tridiagonal.solve_singly
+        else:
+            factor, self._sweep = tridiagonal.factor_bundles, tridiagonal.solve_bundles
+            count = -(-count // WIDTH)
+            self._layout, self._grain = (count, *lines[1:]), self._grain // WIDTH
+            if all(_repeats(row, lines.length) for row in rows):
+                count = 1
+            size = count * -(-lines.length // WIDTH) * WIDTH**2
+        self._factors = np.empty((3, size))
+        return in_chunks(factor, count, *lines[1:], h, rows, self._factors, grain=self._grain)
 
     def solve(self, rhs: Vector, extra: Vector, before: complex, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
-        x = np.empty_like(rhs)
+        x = np.empty(rhs.size, rhs.dtype)
         vectors = rhs, extra, before, after, x
-        in_chunks(self._sweep, *self._lines, self._factors, *vectors, grain=self._grain)
+        in_chunks(self._sweep, *self._layout, self._factors, *vectors, grain=self._grain)
         return x
 
 
 def _repeats(band: Vector, length: int) -> bool:
     """Whether every line has the same band. Nearly always, the middle one already differs."""
-    lines = band.reshape(-1, length)
-    middle = lines[len(lines) // 2]
-    return bool(middle[length // 2] == band[length // 2] and (lines == lines[0]).all())
+    middle = band.size // length // 2 * length + length // 2
+    return bool(band[middle] == band[length // 2] and (band[length:] == band[:-length]).all())

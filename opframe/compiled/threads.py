@@ -6,9 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import pairwise
+from typing import TypeVar
 
 from opframe import cgroups
 from opframe.errors import InputError
+
+T = TypeVar("T")
 
 _quota = cache(cgroups.cpu_quota)
 
@@ -30,20 +33,18 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="opframe")
 
 
-def in_chunks(work: Callable[..., object], count: int, *arguments: object, grain: int) -> None:
-    """Call ``work(start, stop, *arguments)`` over ``range(count)``, one chunk per thread.
+def in_chunks(work: Callable[..., T], count: int, *arguments: object, grain: int) -> list[T]:
+    """The results of ``work(start, stop, *arguments)`` over ``range(count)``, a chunk per thread.
 
     No chunk is shorter than ``grain``. Items must be independent, so that the result is the same
     for any number of threads.
     """
     if count < 2 * grain or (chunks := min(thread_count(), count // grain)) == 1:
-        work(0, count, *arguments)
-        return
+        return [work(0, count, *arguments)]
     first, *rest = pairwise(count * k // chunks for k in range(chunks + 1))
     others = [_pool(os.getpid()).submit(work, *chunk, *arguments) for chunk in rest]
     try:
-        work(*first, *arguments)
+        own = work(*first, *arguments)
     finally:
         wait(others)
-    for other in others:
-        other.result()
+    return [own, *(other.result() for other in others)]

@@ -1,8 +1,14 @@
 """The Thomas algorithm on many grid lines at once; see `Lines` and `LineFactors`.
 
-Lines that lie side by side in memory are swept abreast, which vectorises. Lines that lie end to end
-are swept in fours, which hides the latency of each recurrence. The factors are such that
-x_i = scale_i·rhs_i + left_i·x_{i−1} on the way out, and x_i += right_i·x_{i+1} on the way back.
+The factors are such that x_i = scale_i·rhs_i + left_i·x_{i−1} on the way out, and
+x_i += right_i·x_{i+1} on the way back. Each step waits for the one before, so the speed comes from
+sweeping several lines together. There is a pair of kernels for each way that lines lie in memory:
+
+- *Abreast* lines lie side by side, so that a run of memory holds a node of each.
+- A *bundle* is eight lines that lie end to end. It is turned on its side as it is read.
+- Lines that are too few for a bundle go *singly*.
+
+A kernel that factors returns whether every pivot was sound.
 """
 
 from typing import TypeAlias
@@ -10,74 +16,47 @@ from typing import TypeAlias
 import numpy as np
 from numba import uint64
 
-from opframe.arrays import Mask, Vector
+from opframe.arrays import Array, Vector
 from opframe.compiled.jit import inline, kernel
+from opframe.compiled.simd import WIDTH, Lanes, columns, entries, filled, load, store, where
 
 Three: TypeAlias = tuple[Vector, Vector, Vector]
 
+GROWTH = 1e3
+"""An elimination step that outgrows its row by more than this needs pivoting."""
+
 
 @inline
-def _eliminate(
-    i: int, carried: float, h: float, bands: Three, factors: Three, growth: float
-) -> tuple[float, bool]:
-    """Factor row i, given ``right`` of the row before. Returns its own, and whether it is sound."""
-    below, middle, above = h * bands[0][i], 1 - h * bands[1][i], h * bands[2][i]
-    inverse = 1 / (middle - below * carried)
-    factors[0][i], factors[1][i], factors[2][i] = below * inverse, inverse, above * inverse
+def _eliminate(h: float, lower: Lanes, own: Lanes, upper: Lanes, carried: Lanes) -> Lanes:
+    """A row's left, scale and right, and whether they are sound, from right of the row before."""
+    below, middle, above = h * lower, 1.0 - h * own, h * upper
+    inverse = 1.0 / (middle - below * carried)
     row = abs(below) + abs(middle) + abs(above)
-    return above * inverse, (abs(below * carried) <= growth * row) & (abs(inverse) < np.inf)
-
-
-@inline
-def _four(first: int, stop: int, gap: int) -> tuple[int, int, int, int]:
-    """Where four lines begin. Past the last line it is repeated, which does no harm."""
-    return (
-        uint64(first * gap),
-        uint64(min(first + 1, stop - 1) * gap),
-        uint64(min(first + 2, stop - 1) * gap),
-        uint64(min(first + 3, stop - 1) * gap),
-    )
+    sound = (abs(below * carried) <= GROWTH * row) & (abs(inverse) < np.inf)
+    return below * inverse, inverse, above * inverse, sound
 
 
 @kernel
 def factor_abreast(
-    start: int, stop: int, length: int, gap: int, step: int,
-    h: float, bands: Three, factors: Three, growth: float, failed: Mask,
-) -> None:  # fmt: skip
-    right, carried, sound = factors[2], np.zeros(stop - start), True
-    for first in range(start, right.size, step):
-        for k in range(uint64(min(stop - start, right.size - first))):
-            carried[k], row = _eliminate(uint64(first) + k, carried[k], h, bands, factors, growth)
+    start: int, stop: int, length: int, gap: int, step: int, h: float, bands: Three, factors: Array
+) -> bool:
+    (lower, own, upper), left, scale, right = bands, factors[0], factors[1], factors[2]
+    carried, sound = np.zeros(stop - start), True
+    for first in range(start, own.size, step):
+        for k in range(uint64(min(stop - start, own.size - first))):
+            i = uint64(first) + k
+            left[i], scale[i], c, row = _eliminate(h, lower[i], own[i], upper[i], carried[k])
+            right[i] = carried[k] = c
             sound &= row
-    if not sound:
-        failed[0] = True
-
-
-@kernel
-def factor_in_fours(
-    start: int, stop: int, length: int, gap: int, step: int,
-    h: float, bands: Three, factors: Three, growth: float, failed: Mask,
-) -> None:  # fmt: skip
-    sound = True
-    for first in range(start, stop, 4):
-        a, b, c, d = _four(first, stop, gap)
-        p = q = r = s = 0.0
-        for j in range(uint64(length)):
-            p, sound_a = _eliminate(a + j, p, h, bands, factors, growth)
-            q, sound_b = _eliminate(b + j, q, h, bands, factors, growth)
-            r, sound_c = _eliminate(c + j, r, h, bands, factors, growth)
-            s, sound_d = _eliminate(d + j, s, h, bands, factors, growth)
-            sound &= sound_a & sound_b & sound_c & sound_d
-    if not sound:
-        failed[0] = True
+    return sound
 
 
 @kernel
 def solve_abreast(
     start: int, stop: int, length: int, gap: int, step: int,
-    factors: Three, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
+    factors: Array, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
 ) -> None:  # fmt: skip
-    left, scale, right = factors
+    left, scale, right = factors[0], factors[1], factors[2]
     carried = np.zeros(stop - start)
     for first in range(start, x.size, step):
         for k in range(uint64(min(stop - start, x.size - first))):
@@ -92,53 +71,92 @@ def solve_abreast(
 
 
 @kernel
-def solve_in_fours(
-    start: int, stop: int, length: int, gap: int, step: int,
-    factors: Three, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
-) -> None:  # fmt: skip
-    left, scale, right = factors
-    for first in range(start, stop, 4):
-        a, b, c, d = _four(first, stop, gap)
-        for i in range(a, d + uint64(length)):
-            x[i] = scale[i] * (rhs[i] + before * extra[i])
-        p = q = r = s = 0.0
-        for j in range(uint64(length)):
-            p, q = x[a + j] + left[a + j] * p, x[b + j] + left[b + j] * q
-            r, s = x[c + j] + left[c + j] * r, x[d + j] + left[d + j] * s
-            x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
-        p = q = r = s = 0.0
-        for back in range(length):
-            j = uint64(length - 1 - back)
-            p, q = x[a + j] + right[a + j] * p, x[b + j] + right[b + j] * q
-            r, s = x[c + j] + right[c + j] * r, x[d + j] + right[d + j] * s
-            x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
-        for i in range(a, d + uint64(length) if after else a):
-            x[i] += after * extra[i]
+def factor_bundles(
+    start: int, stop: int, length: int, gap: int, step: int, h: float, bands: Three, factors: Array
+) -> bool:
+    """The factors of a bundle stay on their side, and are padded to a whole number of squares."""
+    (lower, own, upper), left, scale, right = bands, factors[0], factors[1], factors[2]
+    padded, faults = -(-length // WIDTH) * WIDTH, filled(0.0)
+    for bundle in range(start, stop):
+        first, c = _first_node(bundle, length, own.size), filled(0.0)
+        for j in range(0, length, WIDTH):
+            i, n = first + j, length - j
+            below, middle = columns(lower, i, n, length), columns(own, i, n, length)
+            above = columns(upper, i, n, length)
+            for k in range(WIDTH):
+                a, b, c, sound = _eliminate(h, below[k], middle[k], above[k], c)
+                at = (bundle * padded + j + k) * WIDTH
+                store(left, at, WIDTH, a)
+                store(scale, at, WIDTH, b)
+                store(right, at, WIDTH, c)
+                faults = where(sound, faults, 1.0)
+    return not max(entries(faults))
 
 
 @kernel
-def solve_alike(
+def solve_bundles(
     start: int, stop: int, length: int, gap: int, step: int,
-    factors: Three, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
+    factors: Array, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
 ) -> None:  # fmt: skip
-    """Lines that all have the factors of the first. With so little to load, eight go at a time."""
-    left, scale, right = factors
-    for first in range(start, stop, 8):
-        (a, b, c, d), (e, f, g, h) = (
-            _four(first, stop, gap),
-            _four(min(first + 4, stop - 1), stop, gap),
-        )
-        for line in range(a, h + uint64(1), uint64(gap)):
-            for j in range(uint64(length)):
-                x[line + j] = scale[j] * (rhs[line + j] + before * extra[line + j])
-        for outwards in True, False:
-            p = q = r = s = t = u = v = w = 0.0
-            for count in range(length):
-                j = uint64(count if outwards else length - 1 - count)
-                k = left[j] if outwards else right[j]
-                p, q, r, s = x[a + j] + k * p, x[b + j] + k * q, x[c + j] + k * r, x[d + j] + k * s
-                t, u, v, w = x[e + j] + k * t, x[f + j] + k * u, x[g + j] + k * v, x[h + j] + k * w
-                x[a + j], x[b + j], x[c + j], x[d + j] = p, q, r, s
-                x[e + j], x[f + j], x[g + j], x[h + j] = t, u, v, w
-        for i in range(a, h + uint64(length) if after else a):
-            x[i] += after * extra[i]
+    """If there are factors for one bundle only, they serve all."""
+    left, scale, right = factors[0], factors[1], factors[2]
+    padded = -(-length // WIDTH) * WIDTH
+    turned = np.empty(padded * WIDTH)
+    for bundle in range(start, stop):
+        first, own = _first_node(bundle, length, x.size), bundle * turned.size % left.size
+        value = filled(0.0)
+        for j in range(0, padded, WIDTH):
+            i, n = first + j, length - j
+            given, more = columns(rhs, i, n, length), columns(extra, i, n, length)
+            for k in range(WIDTH):
+                at = (j + k) * WIDTH
+                new = load(scale, own + at, WIDTH) * (given[k] + before * more[k])
+                value = load(left, own + at, WIDTH) * value + new
+                store(turned, at, WIDTH, value)
+        value = filled(0.0)
+        for j in range(padded - WIDTH, -1, -WIDTH):
+            for k in range(WIDTH):
+                at = (j + WIDTH - 1 - k) * WIDTH
+                value = load(right, own + at, WIDTH) * value + load(turned, at, WIDTH)
+                store(turned, at, WIDTH, value)
+            rows, n = columns(turned, j * WIDTH, WIDTH, WIDTH), length - j
+            for k in range(WIDTH):
+                i = first + k * length + j
+                store(x, i, n, rows[k] + after * load(extra, i, n))
+
+
+@inline
+def _first_node(bundle: int, length: int, size: int) -> int:
+    """The last bundle may overlap the one before. Both then write the same values."""
+    return min(bundle * WIDTH * length, size - WIDTH * length)
+
+
+@kernel
+def factor_singly(
+    start: int, stop: int, length: int, gap: int, step: int, h: float, bands: Three, factors: Array
+) -> bool:
+    (lower, own, upper), sound = bands, True
+    for first in range(start * length, stop * length, length):
+        c = 0.0
+        for i in range(uint64(first), uint64(first + length)):
+            factors[0, i], factors[1, i], c, row = _eliminate(h, lower[i], own[i], upper[i], c)
+            factors[2, i] = c
+            sound &= row
+    return sound
+
+
+@kernel
+def solve_singly(
+    start: int, stop: int, length: int, gap: int, step: int,
+    factors: Array, rhs: Vector, extra: Vector, before: float, after: float, x: Vector,
+) -> None:  # fmt: skip
+    left, scale, right = factors[0], factors[1], factors[2]
+    for first in range(start * length, stop * length, length):
+        value = 0.0
+        for i in range(uint64(first), uint64(first + length)):
+            x[i] = value = left[i] * value + scale[i] * (rhs[i] + before * extra[i])
+        value = 0.0
+        for back in range(length):
+            i = uint64(first + length - 1 - back)
+            value = right[i] * value + x[i]
+            x[i] = value + after * extra[i]

@@ -1,5 +1,6 @@
-"""Combining vectors in one pass."""
+"""Combining and measuring vectors in one pass."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numba import uint64
 
 from opframe.arrays import Array, Vector
 from opframe.compiled.jit import kernel
+from opframe.compiled.simd import WIDTH, entries, filled, load, where
 
 _LANES = 256  # Partial sums of a dot product, which vector instructions fill side by side.
 
@@ -16,6 +18,28 @@ def combine(x: Vector, a: float, b: float, y: Vector, c: float, z: Vector) -> No
     """x ← a·x + b·y + c·z, in one pass."""
     for i in range(x.size):
         x[i] = a * x[i] + b * y[i] + c * z[i]
+
+
+@kernel
+def extrapolate(x: Vector, a: float, y: Vector, b: float, z: Vector, out: Vector) -> None:
+    """out ← x + a·(x − y) + b·(y − z)."""
+    for i in range(x.size):
+        out[i] = x[i] + a * (x[i] - y[i]) + b * (y[i] - z[i])
+
+
+@kernel
+def extremes(u: Vector, minus: Vector | None) -> tuple[float, float]:
+    """The least and the greatest entry of u, or of u − ``minus``. Both are NaN if any entry is."""
+    least, most, unknown = filled(math.inf), filled(-math.inf), filled(0.0)
+    for first in range(0, u.size, WIDTH):
+        i = max(min(first, u.size - WIDTH), 0)  # To look at an entry twice does no harm.
+        value = load(u, i, u.size) if minus is None else load(u, i, u.size) - load(minus, i, u.size)
+        least, most = where(value < least, value, least), where(most < value, value, most)
+        unknown = where(value <= value, unknown, math.nan)
+    low, high, poison = math.inf, -math.inf, sum(entries(unknown))
+    for k in range(min(u.size, WIDTH)):
+        low, high = min(low, entries(least)[k]), max(high, entries(most)[k])
+    return low + poison, high + poison
 
 
 @kernel

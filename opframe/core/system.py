@@ -197,12 +197,11 @@ class System:
             return self.solve(theta * h, y) if theta else y
         # x is u, and 1/theta times the move of an implicit Euler step of theta·h.
         u, beyond = checked(self.term.grid, u), 1 / theta - 1
-        rhs = u
-        if self._source is not None:
-            if self._push[0] != h:  # A composition takes many sub-steps of one length.
-                self._push = h, h * self._source
-            rhs = u + self._push[1]
-        return self.term._solver(theta * h, rhs, u, beyond, -beyond)
+        if self._source is None:
+            return self.term._solver(theta * h, u, u, beyond, -beyond)
+        if self._push[0] != h:  # A composition takes many sub-steps of one length.
+            self._push = h, h * self._source
+        return self.term._solver(theta * h, self._push[1], u, 1 / theta, -beyond)
 
     def exp(self, h: complex, u: Vector) -> Vector:
         """The exact solution at time h that starts from u, by SciPy's ``expm_multiply``."""
@@ -304,9 +303,9 @@ class System:
 
     def _group(self, names: tuple[str, ...]) -> "System":
         """The sum of some of the parts."""
+        if len(names) == 1:
+            return self._parts[names[0]]
         parts = {name: self._parts[name] for name in names}
-        if len(parts) == 1:
-            return parts[names[0]]
         # The whole term keeps the sum, so that its factors last as long as the others do.
         if names not in (sums := self.term._partial_sums):
             sums[names] = sum((part.term for part in parts.values()), Term(self.term.grid, {}))

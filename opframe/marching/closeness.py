@@ -17,11 +17,12 @@ class Closeness:
     def __init__(self, grid: Grid, picard_tolerance: float, control: Tolerance | None) -> None:
         self._grid, self._picard_tolerance, self._control = grid, picard_tolerance, control
 
-    def settled(self, increment: float, move: Vector, u: Vector) -> bool:
-        """Whether a Picard move, which is ``increment`` times ‖u‖∞, is the last."""
+    def settled(self, increment: float, guess: Vector, u: Vector) -> bool:
+        """Whether the Picard move from ``guess`` to u, of ``increment`` times ‖u‖∞, is the last."""
         if self._control:
-            return self._control(move, u) <= _PICARD_SHARE
-        return (self._share(move, u) if self._grid.species else increment) <= self._picard_tolerance
+            return self._control(u - guess, u) <= _PICARD_SHARE
+        share = self._share(u - guess, u) if self._grid.species else increment
+        return share <= self._picard_tolerance
 
     def of_newton(self, move: Vector, x: Vector) -> float:
         """A Newton move, as a multiple of what is good enough."""

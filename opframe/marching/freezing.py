@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from opframe.core.system import System, divided, sum_of_sources
 from opframe.errors import InputError, require, unknown
 from opframe.lazy import cached
 from opframe.space.boundary import Boundary
-from opframe.space.means import mean
+from opframe.space.means import means
 from opframe.space.term import Term, as_term
 
 Terms: TypeAlias = Mapping[str, Term]
@@ -34,7 +34,7 @@ class Matrices:
         return {name: self._part(part) for name, part in parts.items()}
 
     def _part(self, part: Term | Parts) -> "Matrices":
-        split = (lambda: part) if isinstance(part, Mapping) else None
+        split = (lambda: part) if _is_nested(part) else None
         return Matrices(summed(self.raw, part), self._boundary, split)
 
 
@@ -54,11 +54,7 @@ class Freezer:
 
     def matrices(self, before: Terms, after: Terms, rows: Mask) -> Matrices:
         """The mean of two sets of terms, which is zero outside ``rows``."""
-        nothing = Term(next(iter(before.values())).grid, {})
-        terms = {
-            name: mean(before.get(name, nothing), after.get(name, nothing), rows)
-            for name in {**before, **after}
-        }
+        terms = means(before, after, rows)
         matrices = Matrices(total(terms), self._boundary, lambda: self.split(terms))
         if not self._verified:
             self._verify(matrices)
@@ -83,10 +79,10 @@ class Freezer:
         return divided(System(matrices.folded, own, index=index, time=t), parts, self.explicit)
 
     def _checked(self, parts: Parts) -> Parts:
-        if not (isinstance(parts, Mapping) and parts):
+        if not (_is_nested(parts) and parts):
             raise InputError(f"{type(self._splitting).__name__}.split must return a dict of parts")
         for part in parts.values():
-            if isinstance(part, Mapping):
+            if _is_nested(part):
                 self._checked(part)
         return parts
 
@@ -107,9 +103,14 @@ class Freezer:
         self._verified = True
 
 
+def _is_nested(part: Term | Parts) -> TypeGuard[Parts]:
+    # Asking an abstract class is slow, and a nonlinear operator is split at every iterate.
+    return type(part) is dict or (type(part) is not Term and isinstance(part, Mapping))
+
+
 def summed(like: Term, part: Term | Parts) -> Term:
     """A part that a splitting returned, as one term on the grid of ``like``."""
-    if isinstance(part, Mapping):
+    if _is_nested(part):
         return total({name: summed(like, inner) for name, inner in part.items()})
     return as_term(like.grid, part)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from opframe.arrays import Vector
+from opframe.compiled.vectors import extremes
 from opframe.core.problem import Equation
 from opframe.errors import DivergenceError, MetzlerError, MetzlerWarning, SchemeWarning, unknown
 from opframe.marching.envelope import Envelope
@@ -24,8 +25,8 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, u: Vector) -> "Extent":
-        least = float(u.min())
-        return cls(least, max(float(u.max()), -least))
+        least, most = extremes(u, None)
+        return cls(least, max(most, -least))
 
 
 class Guards:

@@ -66,6 +66,7 @@ class March:
     def __init__(self, advancer: Advancer, pace: Pace) -> None:
         self._advancer, self.pace = advancer, pace
         self._stepper, self._tolerance = advancer.stepper, advancer.tolerance
+        self._memory = memory_of(self._stepper)
         self._working = _Working(controlled=self._tolerance is not None)
         with self._working:
             self.state = advancer.first_state()
@@ -109,7 +110,7 @@ class March:
 
     def _estimated(self, end: float, dt: float, where: str) -> _Estimated:
         """A step, with its error if that is controlled."""
-        before, memory = self.state, memory_of(self._stepper)
+        before, memory = self.state, self._memory
         taken = self._advancer.advance(before, end, dt, where)
         error: Vector | None = taken.error
         if self._tolerance and error is None:

@@ -24,8 +24,9 @@ def follow(path: Path, system: System) -> System:
     the first, so that the parts always sum to the whole.
     """
     for chosen, among in path:
-        takes_new = among[0] in chosen
-        names = tuple(n for n in system._parts if n in chosen or (takes_new and n not in among))
+        takes_new, names = among[0] in chosen, chosen
+        if tuple(parts := system._parts) != among:
+            names = tuple(n for n in parts if n in chosen or (takes_new and n not in among))
         if names:
             system = system._group(names)
         elif system._parts or not takes_new:

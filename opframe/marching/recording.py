@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Vector
-from opframe.compiled.vectors import combine
+from opframe.compiled.vectors import extrapolate
 from opframe.core.system import System
 from opframe.display import table
 from opframe.errors import require
@@ -108,13 +108,13 @@ class State(NamedTuple):
         if not self.previous:
             return None
         ((earlier, last), *more), u = self.previous, self.start.u
-        guess, ratio = u - earlier, min(dt / last, 2.0)
+        guess, ratio = np.empty(u.size), min(dt / last, 2.0)
         if more and ratio < _SMOOTH_GROWTH:
             oldest, before = more[0]
             bend = dt * (dt + last) / (last + before)
-            combine(guess, ratio + bend / last, 1.0, u, -bend / before, earlier - oldest)
+            extrapolate(u, ratio + bend / last, earlier, -bend / before, oldest, guess)
         else:
-            combine(guess, ratio, 1.0, u, 0.0, u)
+            extrapolate(u, ratio, earlier, 0.0, earlier, guess)
         return guess
 
 

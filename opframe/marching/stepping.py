@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from opframe.arrays import Vector
+from opframe.compiled.vectors import extremes
 from opframe.core.stepper import TimeStepper, embedded_order_of
 from opframe.core.system import System
 from opframe.errors import InputError, SchemeWarning
@@ -49,19 +50,21 @@ def picard(
 ) -> Iteration[Outcome]:
     """Call ``attempt(guess, last iterate)`` until its result agrees with its guess.
 
-    Both arguments are None the first time. ``settled`` takes the increment, the move and u.
+    Both arguments are None the first time. ``settled`` takes the increment, the guess and u.
     """
-    increments, damping = list[float](), _Damping()
+    increments: list[float] = []
+    damping = _Damping()
     guess = previous = None
     while True:
         last = attempt(guess, previous)
-        if last.guess is None:
+        if (guess := last.guess) is None:
             return Iteration(last, (), True)
-        move = last.u - last.guess
-        increments.append(max(float(move.max()), -float(move.min())) / (last.max_norm or 1.0))
-        converged = settled(increments[-1], move, last.u)
+        least, most = extremes(last.u, guess)
+        increments.append(max(most, -least) / (last.max_norm or 1.0))
+        converged = settled(increments[-1], guess, last.u)
         if converged or len(increments) == max_iterations:
             return Iteration(last, tuple(increments), converged)
+        move = last.u - guess
         guess, previous = last.u - (1 - damping.weight(move)) * move, last.u
         del last  # Free this iterate's matrices before making the next.
 

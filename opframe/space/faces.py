@@ -48,8 +48,9 @@ class Patch:
             return np.asarray(
                 np.choose(species, [self._checked(np.asarray(x), what) for x in each])
             )
-        require(not np.iscomplexobj(given), f"{what} must be real")
-        values = np.asarray(given, dtype=float)
+        if (values := np.asarray(given)).dtype.kind == "c":
+            raise InputError(f"{what} must be real")
+        values = values.astype(float, copy=False)
         if values.shape not in ((), (1,), self.nodes.shape):
             raise InputError(f"edge data of shape {values.shape} for {self.nodes.size} edge nodes")
         if not np.isfinite(values).all():

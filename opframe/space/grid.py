@@ -108,6 +108,8 @@ def by_species(grid: Grid, values: object) -> list[Any] | None:
 def flat(grid: Grid, values: ArrayLike) -> Array:
     """A contiguous vector with a value for every node; a view of ``values`` where possible."""
     field: Any = values
+    if _is_flat(grid, field):
+        return field.view()  # type: ignore[no-any-return]
     if not (type(field) is np.ndarray and field.shape == grid.shape and field.dtype == float):
         field = grid.field(values)
     if field.shape != grid.shape or not field.flags.writeable:
@@ -118,9 +120,18 @@ def flat(grid: Grid, values: ArrayLike) -> Array:
 
 def flat_state(grid: Grid, values: ArrayLike) -> Array:
     """Like `flat`, for values that may be complex."""
-    if by_species(grid, values) is None and np.iscomplexobj(values):
+    if not _is_flat(grid, values) and by_species(grid, values) is None and np.iscomplexobj(values):
         return np.asarray(flat(grid, np.real(values)) + 1j * flat(grid, np.imag(values)))
     return flat(grid, values)
+
+
+def _is_flat(grid: Grid, values: ArrayLike) -> bool:
+    return (
+        type(values) is np.ndarray
+        and values.shape == (grid.size,)
+        and values.dtype == float
+        and values.flags.carray
+    )
 
 
 def peaks(grid: Grid, u: Array) -> Array:
@@ -130,7 +141,11 @@ def peaks(grid: Grid, u: Array) -> Array:
 
 def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:
     """The grid indices of a node, from its number."""
-    return tuple(map(int, np.unravel_index(index, grid.shape)))
+    rest, found = int(index), []
+    for count in reversed(grid.shape):
+        rest, position = divmod(rest, count)
+        found.append(position)
+    return tuple(found[::-1])
 
 
 def same_nodes(first: Grid, second: Grid) -> bool:

@@ -1,26 +1,41 @@
-"""The mean of two terms, as the march takes it at every iterate."""
+"""The means of pairs of terms, as the march takes them at every iterate."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from opframe.arrays import Mask
+from opframe.arrays import Mask, Vector
 from opframe.compiled.diagonals import means_on
+from opframe.space.offsets import Offset
 from opframe.space.term import Term, as_vector, assembled
 
 _ZERO = np.zeros(())
 
 
+def means(first: Mapping[str, Term], second: Mapping[str, Term], rows: Mask) -> dict[str, Term]:
+    """(first + second) / 2 by name on ``rows``, and zero on the others. A missing term is zero."""
+    grid = next(iter(first.values())).grid
+    found: dict[str, Term] = {}
+    pairs: list[tuple[Vector, Vector]] = []
+    numbers: dict[tuple[int, int], int] = {}  # Offsets often share an array.
+    wanted: list[tuple[Term, Offset, int]] = []
+    for name in {**first, **second}:
+        one, other = first.get(name) or Term(grid, {}), second.get(name) or Term(grid, {})
+        if one._scattered is not None or other._scattered is not None:
+            found[name] = (one + other) * (0.5 * rows)
+            continue
+        found[name] = term = assembled(grid, {})
+        for offset in one._weights | other._weights:
+            a, b = one._weights.get(offset, _ZERO), other._weights.get(offset, _ZERO)
+            if (number := numbers.setdefault((id(a), id(b)), len(pairs))) == len(pairs):
+                pairs.append((as_vector(grid, a), as_vector(grid, b)))
+            wanted.append((term, offset, number))
+    weights = means_on(rows, pairs, grid.shape)
+    for term, offset, number in wanted:
+        if (weight := weights[number]) is not None:
+            term._weights[offset] = weight
+    return found
+
+
 def mean(first: Term, second: Term, rows: Mask) -> Term:
-    """(first + second) / 2 on ``rows``, and zero on the others."""
-    grid = first.grid
-    if first._scattered is not None or second._scattered is not None:
-        return (first + second) * (0.5 * rows)
-    keys, pairs = {}, {}
-    for offset in first._weights | second._weights:
-        one, other = first._weights.get(offset, _ZERO), second._weights.get(offset, _ZERO)
-        keys[offset] = key = id(one), id(other)  # Offsets often share an array.
-        if key not in pairs:
-            pairs[key] = as_vector(grid, one), as_vector(grid, other)
-    means = zip(pairs, means_on(rows, list(pairs.values())), strict=True)
-    kept = {key: found.reshape(grid.shape) for key, found in means if found is not None}
-    weights = {offset: kept[key] for offset, key in keys.items() if key in kept}
-    return assembled(grid, weights)
+    return means({"": first}, {"": second}, rows)[""]

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from opframe.arrays import Array, Indices, Vector
-from opframe.compiled.diagonals import Diagonals, add_entries, keep_faults
+from opframe.arrays import Array, Vector
+from opframe.compiled.diagonals import Diagonals, Entries
 from opframe.compiled.separable import Separable
 from opframe.errors import require, unknown
 from opframe.lazy import cached
@@ -248,8 +248,6 @@ class Term:
             both: Any = self._apply(u.real.copy()) + 1j * self._apply(u.imag.copy())
             return np.asarray(both if plus is None else both + plus)
         product = (self._separable or self._packed).multiply(u, plus)
-        if self._wraps:
-            add_entries(*self._wraps, u, product)
         return product if self._scattered is None else product + self._scattered @ u
 
     @cached
@@ -275,7 +273,7 @@ class Term:
         return found
 
     @cached
-    def _wraps(self) -> tuple[Indices, Indices, Vector] | None:
+    def _wraps(self) -> Entries | None:
         """The rows, columns and values of the entries that lead round a periodic axis."""
         grid, entries = self.grid, []
         for offset, weight in self._weights.items() if grid._periodic else ():
@@ -289,7 +287,7 @@ class Term:
 
     @cached
     def _packed(self) -> Diagonals:
-        return Diagonals(self.grid.size, self._diagonals)
+        return Diagonals(self.grid.size, self._diagonals, self._wraps)
 
     @cached
     def _solver(self) -> ShiftedSolver:
@@ -302,20 +300,15 @@ class Term:
 
     @cached
     def _report(self) -> MetzlerReport:
+        grid, diagonal = self.grid, self._diagonal
         if self._scattered is None:
-            sums, least = self._packed.row_statistics()
-            if self._wraps:
-                np.add.at(sums, self._wraps[0], self._wraps[2])
-                np.minimum.at(least, self._wraps[0], self._wraps[2])
-        else:
-            sums = self.matrix.sum(axis=1)
-            off_diagonal = sp.triu(self.matrix, 1) + sp.tril(self.matrix, -1)
-            least = off_diagonal.min(axis=1).toarray().ravel()
-        if not (faults := keep_faults(least, self.diagonal(), ROUNDING)):
-            return MetzlerReport(0.0, None, 0.0, float(sums.max()))
-        worst = least.argmin()
-        node = node_at(self.grid, worst)
-        return MetzlerReport(float(least[worst]), node, faults / least.size, float(sums.max()))
+            packed = self._packed
+        else:  # The stencil and the rest may both have an entry in the same place.
+            matrix = self.matrix.tocoo()
+            packed = Diagonals(grid.size, [], (matrix.row, matrix.col, matrix.data))
+        worst, node, faults, largest_sum = packed.survey(diagonal, ROUNDING)
+        place = node_at(grid, node) if faults else None
+        return MetzlerReport(worst, place, faults / grid.size, largest_sum)
 
     @cached
     def _log_norm(self) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from opframe import Array, Grid, Term, first_difference, second_difference
 from opframe.compiled.diagonals import GRAIN
 from opframe.compiled.jit import kernel
+from opframe.compiled.simd import WIDTH, load, store, where
 from opframe.compiled.threads import in_chunks
 
 Pair = tuple[Array, Array]
@@ -54,7 +55,8 @@ class Lattice:
         self.bend = tuple(bend / slope for slope, bend in metrics)
         self.metrics = tuple(each.ravel() for each in (*self.density, *self.bend))
         """The two densities and the two bends, flat, as kernels take them."""
-        self._row = np.zeros(grid.shape[1])
+        self._row = np.zeros((1, grid.shape[1]))
+        self._inner_columns = np.pad(np.ones(grid.shape[1] - 2), 1)
 
     def gradient(self, values: Array) -> Pair:
         """The derivatives in the grid's own coordinates."""
@@ -119,12 +121,13 @@ class Lattice:
     def _nine_point(self, flow: Coefficients) -> dict[str, Term]:
         """`in_cells` and the differences of second order, in one pass."""
         grid = self.grid
-        fields = tuple(grid.flat(each).reshape(grid.shape) for each in (flow.s, *flow.direction))
+        fields = np.ascontiguousarray(flow.s), *map(grid.flat, flow.direction)
         # A drift that is the same in every row is given to the kernel as one row.
-        drifts = tuple(np.atleast_2d(each) + self._row for each in flow.drift)
-        weights = tuple(np.empty((8, *grid.shape)))
-        arguments = fields, flow.scale, drifts, flow.growth / 2, self.metrics, weights
-        in_chunks(_nine_point, grid.shape[0], *arguments, grain=GRAIN // grid.shape[1] + 1)
+        drifts = flow.drift[0] + self._row, flow.drift[1] + self._row
+        weights = np.empty((8, *grid.shape))
+        constants = flow.scale, flow.growth / 2, self.metrics, self._inner_columns
+        grain = GRAIN // grid.shape[1] + 1
+        in_chunks(_nine_point, grid.shape[0], *fields, *drifts, *constants, weights, grain=grain)
         west, middle_x, east, south, middle_y, north, like, unlike = weights
         return {
             "x": Term.adopt(grid, {(-1, 0): west, (0, 0): middle_x, (1, 0): east}),
@@ -141,30 +144,21 @@ class Lattice:
 
 @kernel
 def _nine_point(
-    start: int, stop: int, fields: tuple[Array, ...], scale: float, drifts: Pair, share: float,
-    metrics: tuple[Array, ...], weights: tuple[Array, ...],
+    start: int, stop: int, s: Array, along_x: Array, along_y: Array, drift_x: Array, drift_y: Array,
+    scale: float, share: float, metrics: tuple[Array, ...], inner_columns: Array, weights: Array,
 ) -> None:  # fmt: skip
-    (rows, columns), (density_x, density_y, bend_x, bend_y) = fields[0].shape, metrics
-    a, b, c, d = np.empty(columns), np.empty(columns), np.empty(columns), np.empty(columns)
-    for i in range(start, stop):
-        s, along_x, along_y = fields[0][i], fields[1][i], fields[2][i]
-        drift_x, drift_y = drifts[0][i % len(drifts[0])], drifts[1][i % len(drifts[1])]
-        inner, density, bend = 0 < i < rows - 1, density_x[i], bend_x[i]
-        for j in range(columns):
-            a[j] = scale * s[j] * along_x[j] * density
-            b[j] = scale * s[j] * along_y[j] * density_y[j]
-            c[j] = drift_x[j] * density - bend * a[j] * a[j]
-            d[j] = drift_y[j] * density_y[j] - bend_y[j] * b[j] * b[j]
-        for k, (spread, drift) in enumerate(((a, c), (b, d))):
-            lower, middle, upper = weights[3 * k][i], weights[3 * k + 1][i], weights[3 * k + 2][i]
-            for j in range(columns):
-                diffusion = spread[j] * spread[j]
-                lower[j], upper[j] = diffusion - drift[j] / 2, diffusion + drift[j] / 2
-                middle[j] = share - 2 * diffusion
-        like, unlike = weights[6][i], weights[7][i]
-        for j in range(columns):
-            like[j], unlike[j] = a[j] * b[j] / 2, -a[j] * b[j] / 2
-        for weight in weights:
-            weight[i, 0] = weight[i, columns - 1] = 0
-            for j in range(0 if inner else columns):
-                weight[i, j] = 0
+    (rows, columns), (density_x, density_y, bend_x, bend_y) = s.shape, metrics
+    for row in range(start, stop):
+        first_x, first_y = row % len(drift_x) * columns, row % len(drift_y) * columns
+        inner_row = 1.0 if 0 < row < rows - 1 else 0.0
+        for j in range(0, columns, WIDTH):
+            i, n = row * columns + j, columns - j
+            size, density = scale * load(s, i, n), load(density_y, j, n)
+            a, b = size * load(along_x, i, n) * density_x[row], size * load(along_y, i, n) * density
+            c = 0.5 * (load(drift_x, first_x + j, n) * density_x[row] - bend_x[row] * a * a)
+            d = 0.5 * (load(drift_y, first_y + j, n) * density - load(bend_y, j, n) * b * b)
+            xx, yy, xy = a * a, b * b, 0.5 * a * b
+            own = xx - c, share - 2.0 * xx, xx + c, yy - d, share - 2.0 * yy, yy + d, xy, 0.0 - xy
+            inner = 0.0 < inner_row * load(inner_columns, j, n)  # noqa: SIM300
+            for k in range(len(own)):
+                store(weights, k * s.size + i, n, where(inner, own[k], 0.0))

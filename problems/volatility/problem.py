@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opframe import Array, Grid, InputError, Outside, Problem, Settings, Solution, require
+from opframe.compiled.vectors import extremes
 from problems.checks import check_rates
 from problems.smiles import smiles
 from problems.volatility.lattice import Pair
@@ -246,9 +247,9 @@ class Parabolic(VolatilityProblem):
 
 def implausible(t: float, s: Array, /) -> str | None:
     """The guard of every problem: s is positive, and takes its largest values near the edges."""
-    if (least := s.min()) <= 0:
+    least, most = extremes(s.ravel(), None)
+    if least <= 0:
         return f"Σ√T fell to {least:.3g} at node {divmod(int(s.argmin()), s.shape[1])}"
-    most = s.max()
     # The last corner nearly always holds the largest value, which saves a search of the edges.
     if most <= _OVERSHOOT * s[-1, -1]:
         return None

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from opframe import Splitting, Term
-from schemes.splittings.lattice import directions_in, lines_of
+from schemes.splittings.lattice import Direction, directions_in, lines_of
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,14 @@ class ByDirection(Splitting):
         groups: dict[str, list[Term]] = {}
         diagonal = []
         for term in terms.values():
-            directions = directions_in(term)
-            if term.weights is None or any(sum(map(abs, each)) > 1 for each in directions):
-                groups.setdefault("mixed", []).append(term)
-            elif not directions:
+            names = ("mixed",) if term.weights is None else _parts_for(directions_in(term))
+            if not names:
                 diagonal.append(term)
+            elif len(names) == 1:
+                groups.setdefault(names[0], []).append(term)
             else:
-                lines = lines_of(term) if len(directions) > 1 else dict.fromkeys(directions, term)
-                for direction, line in lines.items():
-                    groups.setdefault(f"axis {direction.index(1)}", []).append(line)
+                for name, line in zip(names, lines_of(term).values(), strict=True):
+                    groups.setdefault(name, []).append(line)
         axes = [name for name in groups if name != "mixed"] or ["diagonal"]
         for term in diagonal:
             share = term * (1 / len(axes))
@@ -38,3 +38,11 @@ class ByDirection(Splitting):
         if len(groups) == 1:  # With nothing to stabilise it, no part can be left explicit.
             groups = {"whole": groups.popitem()[1]}
         return {name: sum(group[1:], group[0]) for name, group in sorted(groups.items())}
+
+
+@lru_cache(maxsize=256)  # A nonlinear operator is split anew at every iterate.
+def _parts_for(directions: frozenset[Direction]) -> tuple[str, ...]:
+    """The parts that a stencil goes to, in the order of `lines_of`."""
+    if any(sum(map(abs, each)) > 1 for each in directions):
+        return ("mixed",)
+    return tuple(f"axis {each.index(1)}" for each in sorted(directions, reverse=True))

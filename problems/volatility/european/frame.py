@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from opframe import Array
@@ -24,11 +23,12 @@ class Frame:
     rate: float
     dividend: float
 
-    def stretch(self, t: ArrayLike) -> Array:
+    def stretch(self, t: float | Array) -> Array:
         """m(t)."""
-        return np.asarray(self.reach * np.exp((self.dividend - self.rate) * np.asarray(t)) - 1)
+        growth: Array = np.exp((self.dividend - self.rate) * t)
+        return self.reach * growth - 1
 
-    def moneyness(self, t: ArrayLike, u: Array, v: Array) -> Array:
+    def moneyness(self, t: float | Array, u: Array, v: Array) -> Array:
         """k = K/F."""
         return (1 - u) + self.stretch(t) * v
 

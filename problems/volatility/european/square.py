@@ -82,7 +82,7 @@ class European(VolatilityProblem):
         check_nodes(nodes)
         start, largest = self._start(until), self._frame.reach * self._fixed
         with np.errstate(over="ignore"):
-            stretch = self._frame.stretch([start, until])
+            stretch = self._frame.stretch(np.array([start, until]))
         require(
             0.01 < stretch.min() <= stretch.max() < 1e9,
             f"max_{self._moving} = {largest:g} must stay above the at-the-money-forward "
