@@ -66,8 +66,10 @@ class LadderSolution(PriceSolution):
             If a price is off by more than 1e-5 of the strike plus 0.1% of itself.
         """
         problem = self.problem
-        inside = ~np.isnan(self._price(vol, maturity, spot, outside))
-        known = problem._exact(np.where(inside, maturity, np.nan), spot, vol)
+
+        def known(prices: Array) -> Array:
+            return problem._exact(np.where(np.isnan(prices), np.nan, maturity), spot, vol)
+
         point = maturity, spot, vol
         return self._checked(
             lambda each: each._price(vol, maturity, spot, outside), point, problem.strike, known

@@ -40,16 +40,16 @@ class PriceSolution(Solution):
         query: Callable[[Self], Array],
         point: Sequence[ArrayLike],
         size: float,
-        known: Array | float = np.nan,
+        known: Callable[[Array], Array | float] = lambda prices: np.nan,
     ) -> Array:
         """The prices that ``query`` reads from this solution, with a warning if any is poor.
 
         ``point`` is the query's time and coordinates, and ``size`` is that of the spot. The errors
-        are measured against ``known``, the prices by another method. Where those are NaN they are
-        estimated, which takes a second solve.
+        are measured against ``known(prices)``, the same by another method. Where those are NaN
+        they are estimated, which takes a second solve.
         """
         prices = np.asarray(query(self))
-        errors = np.asarray(np.abs(prices - known))
+        errors = np.asarray(np.abs(prices - known(prices)))
         fixed = _SHARE_OF_SPOT * size
         allowed = np.clip(_SHARE_OF_CHEAP_PRICE * prices, _DEEPEST_CUT * fixed, fixed)
         allowed = allowed + _SHARE_OF_PRICE * prices

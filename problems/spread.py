@@ -74,7 +74,8 @@ class SpreadSolution(PriceSolution):
             return floored(values, payoff, t, american=american)
 
         known = np.nan if american else problem._european(t, first, second)
-        return self._checked(query, (t, first, second), min(problem.spot1, problem.spot2), known)
+        size = min(problem.spot1, problem.spot2)
+        return self._checked(query, (t, first, second), size, lambda prices: known)
 
     def headlines(self) -> Mapping[str, float]:
         """The price today, at the problem's spots."""

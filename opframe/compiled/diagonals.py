@@ -53,14 +53,14 @@ class Diagonals:
             self._entries = rows, columns, values
         return common
 
-    def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
-        """A·u + plus."""
-        out, start = np.empty(self.size), NOTHING if plus is None else plus
+    def multiply(self, u: Vector, plus: Vector, h: float, base: Vector) -> Vector:
+        """base + h·(A·u + plus). A vector that is `NOTHING` counts as zero."""
+        out = np.empty(self.size)
         for shifts, weights in self._packs:
-            in_chunks(_multiply, self.size, shifts, weights, u, start, out, grain=GRAIN)
-            start = out
+            in_chunks(_multiply, self.size, shifts, weights, u, plus, h, base, out, grain=GRAIN)
+            plus, base = NOTHING, out
         if self._entries:
-            _add_entries(*self._entries, u, out)
+            _add_entries(*self._entries, u, h, out)
         return out
 
     def survey(self, diagonal: Vector, rounding: float) -> Survey:
@@ -84,44 +84,51 @@ class Diagonals:
 
 
 def means_on(
-    rows: Mask, pairs: Sequence[tuple[Vector, Vector]], shape: tuple[int, ...]
+    rows: Mask, pairs: Sequence[tuple[Vector, Vector]], share: float, shape: tuple[int, ...]
 ) -> list[Array | None]:
-    """The mean of each pair on ``rows`` and 0 elsewhere, or None where that is 0 everywhere."""
+    """The mean of each pair on ``rows`` and 0 elsewhere, or None where that is 0 everywhere.
+
+    The second of a pair has the weight ``share``.
+    """
     found: list[Array | None] = []
     for first in range(0, len(pairs), _PACK):
         ones, others = zip(*pairs[first : first + _PACK], strict=True)
         means, nonzero = np.empty((len(ones), *shape)), 0
-        for bits in in_chunks(_means_on, rows.size, rows, ones, others, means.ravel(), grain=GRAIN):
+        arguments = rows, ones, others, share, means.ravel()
+        for bits in in_chunks(_means_on, rows.size, *arguments, grain=GRAIN):
             nonzero |= bits
         found += [means[k] if nonzero >> k & 1 else None for k in range(len(ones))]
     return found
 
 
 @kernel
-def _add_entries(rows: Indices, columns: Indices, values: Vector, u: Vector, out: Vector) -> None:
+def _add_entries(
+    rows: Indices, columns: Indices, values: Vector, u: Vector, h: float, out: Vector
+) -> None:
     for k in range(rows.size):
-        out[rows[k]] += values[k] * u[columns[k]]
+        out[rows[k]] += h * values[k] * u[columns[k]]
 
 
 @kernel
 def _multiply(
     start: int, stop: int, shifts: tuple[int, ...], weights: tuple[Vector, ...],
-    u: Vector, plus: Vector, out: Vector,
+    u: Vector, plus: Vector, h: float, base: Vector, out: Vector,
 ) -> None:  # fmt: skip
-    # Between low and high every diagonal stays inside u, so that loop needs no tests.
-    low = min(max(start, -min(shifts)), stop)
-    high = low + max(min(stop, u.size - max(shifts)) - low, 0) // WIDTH * WIDTH
-    for i in range(low, high, WIDTH):
+    # Between low and high every diagonal stays inside u, so that loop needs no tests. The two loops
+    # may round differently, so which of them takes a node must not depend on the chunk.
+    low = min(max(-min(shifts), 0), u.size)
+    high = low + max(u.size - max(max(shifts), 0) - low, 0) // WIDTH * WIDTH
+    for i in range(max(start + (low - start) % WIDTH, low), min(stop, high), WIDTH):
         lanes = load(plus, i, WIDTH) if plus.size else filled(0.0)
         for k in range(len(shifts)):
             lanes += load(weights[k], i, WIDTH) * load(u, i + shifts[k], WIDTH)
-        store(out, i, WIDTH, lanes)
-    for first, last in ((start, low), (high, stop)):
+        store(out, i, WIDTH, h * lanes + (load(base, i, WIDTH) if base.size else filled(0.0)))
+    for first, last in ((start, min(low, stop)), (max(high, start), stop)):
         for i in range(first, last):
             total = plus[i] if plus.size else 0.0
             for k in range(len(shifts)):
                 total += weights[k][i] * u[min(max(i + shifts[k], 0), u.size - 1)]
-            out[i] = total
+            out[i] = h * total + (base[i] if base.size else 0.0)
 
 
 @kernel
@@ -161,14 +168,14 @@ def _survey(
 @kernel
 def _means_on(
     start: int, stop: int, rows: Mask, ones: tuple[Vector, ...], others: tuple[Vector, ...],
-    means: Vector,
+    share: float, means: Vector,
 ) -> int:  # fmt: skip
     """Returns a bit for each mean, which is set unless the mean is all zero."""
     nonzero = 0
     for k in range(len(ones)):
         one, other, out = ones[k], others[k], means[k * rows.size :]
         for i in range(uint64(start), uint64(stop)):
-            mean = 0.5 * (one[i] + other[i])
+            mean = one[i] + share * (other[i] - one[i])
             out[i] = mean if rows[i] else 0.0
         for i in range(start, stop):
             if out[i] != 0:

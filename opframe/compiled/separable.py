@@ -1,78 +1,68 @@
-"""Products with a matrix whose weights are sums of a few products f(i)·g(j).
+"""Products with a nine-point stencil that is a sum of a few Kronecker products F ⊗ G.
 
-Here i counts along the first axis and j along all the others. Such weights are common, as in
-Heston's equation, and their factors stay in the cache where whole arrays of them would not.
+Each F is tridiagonal along the first axis, and each G along the second. Such matrices are common:
+Heston's is a sum of four. Their factors stay in the cache, where arrays of weights would not.
 """
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
-from numba import uint64
 
 from opframe.arrays import Array, Vector
-from opframe.compiled.diagonals import GRAIN, NOTHING
-from opframe.compiled.jit import kernel
+from opframe.compiled.diagonals import GRAIN
+from opframe.compiled.jit import inline, kernel
+from opframe.compiled.simd import WIDTH, Lanes, filled, load, store
 from opframe.compiled.threads import in_chunks
 
 _ROUNDING = 1e-13  # Of a row's largest weight: what the factors may miss.
-_LANES = 8  # Rows are padded to whole vectors, so that no scalar loop has to finish them.
-_MOST_PAIRS = 6
+_PRODUCTS = (
+    4  # The kernel is written for so many. Twice as many would be no quicker than diagonals.
+)
 _LEAST_SIZE, _LEAST_WIDTH = 8000, 32  # Smaller arrays fit the cache; narrower rows vectorise badly.
+_BLOCK = 24  # Rows that are finished together, so that they are read from the nearest cache.
 
 
 class Separable:
-    """The matrix as pairs of products. Each pair reads three rows of u, at one shift along j."""
+    """``across[k, d, i]`` is F_k's weight from row i to row i + d − 1, and ``along[k]`` is G_k."""
 
-    def __init__(self, shifts: tuple[int, ...], across: Array, along: Array) -> None:
-        self._tables = shifts, across, along
+    def __init__(self, across: Array, along: Array) -> None:
+        # The kernel takes together the weights that look at one row: [row, d, k].
+        looking = [np.roll(across[:, d].T, d - 1, axis=0) for d in range(3)]
+        self._tables = np.stack(looking, axis=1).copy(), along
 
     @classmethod
     def of(
         cls, shape: tuple[int, ...], weights: Mapping[tuple[int, ...], Array]
     ) -> "Separable | None":
         """None unless the stencil's ``weights`` have that form, and it would pay."""
-        rows, width = shape[0], math.prod(shape[1:])
-        reach = max((abs(offset[0]) for offset in weights), default=2)
-        if reach > 1 or len(weights) < 9 or rows * width < _LEAST_SIZE or width < _LEAST_WIDTH:
+        if len(shape) != 2 or len(weights) < 9 or np.abs(list(weights)).max() > 1:
             return None
-        strides = [math.prod(shape[axis + 1 :]) for axis in range(1, len(shape))]
-        stacks: dict[int, Array] = {}
-        scale = np.zeros(shape)
-        for (step, *rest), weight in weights.items():
-            shift = int(np.dot(rest, strides))
-            if shift not in stacks:
-                stacks[shift] = np.zeros((3, *shape))
-            stacks[shift][step + 1] += weight
+        rows, width = shape
+        if rows * width < _LEAST_SIZE or width < _LEAST_WIDTH:
+            return None
+        # Laid out like this, each Kronecker product is a matrix of rank one.
+        table, scale = np.empty((3, rows, 3, width)), np.zeros(shape)
+        for (down, right), weight in weights.items():
+            table[down + 1, :, right + 1] = weight
             np.maximum(scale, np.abs(weight), out=scale)
-        shifts, across, along = list[int](), list[Array](), list[Array]()
-        leniency = 1 / (_ROUNDING * scale.reshape(rows, width) + 1e-300)
-        for shift, stack in stacks.items():
-            # A pair costs about as much as two diagonals.
-            most = 2 * (min(_MOST_PAIRS, (len(weights) - 1) // 2) - len(shifts))
-            f, g = np.zeros((most, 3, rows)), np.zeros((most, -(-width // _LANES) * _LANES))
-            if (rank := _factorise(stack.reshape(3, rows, width), leniency, f, g)) > most:
-                return None
-            for first in range(0, rank, 2):
-                shifts.append(shift)
-                across.append(f[first : first + 2].reshape(6, rows).T)
-                along.append(g[first : first + 2])
-        return (
-            cls(tuple(shifts), np.stack(across, axis=1).copy(), np.array(along)) if shifts else None
-        )
+        leniency = np.tile(1 / (_ROUNDING * scale + 1e-300), 3)
+        f, g = np.zeros((_PRODUCTS, 3, rows)), np.zeros((_PRODUCTS, 3 * width))
+        return cls(f, g) if _factorise(table.reshape(3, rows, -1), leniency, f, g) else None
 
-    def multiply(self, u: Vector, plus: Vector | None = None) -> Vector:
-        """A·u + plus."""
-        out, rows, start = np.empty(u.size), len(self._tables[1]), NOTHING if plus is None else plus
-        in_chunks(_multiply, rows, *self._tables, u, start, out, grain=GRAIN * rows // u.size + 1)
+    def multiply(self, u: Vector, plus: Vector, h: float, base: Vector) -> Vector:
+        """As `Diagonals.multiply`."""
+        out, (f, g) = np.empty(u.size), self._tables
+        in_chunks(
+            _multiply, len(f), f, g, u, plus, h, base, out, grain=GRAIN * len(f) // u.size + 1
+        )
         return out
 
 
 @kernel
-def _factorise(rest: Array, leniency: Array, f: Array, g: Array) -> int:
+def _factorise(rest: Array, leniency: Array, f: Array, g: Array) -> bool:
     """Take products f·g out of ``rest`` by Gaussian elimination, until only rounding is left.
 
-    Returns their number, which is past the room in ``f`` if they do not suffice.
+    Returns whether the room in ``f`` was enough for that.
     """
     (_, rows, width), column = rest.shape, 0
     for rank in range(len(f) + 1):
@@ -89,7 +79,7 @@ def _factorise(rest: Array, leniency: Array, f: Array, g: Array) -> int:
                         if not abs(row[j]) * lenient[j] <= largest:
                             largest, column = abs(row[j]) * lenient[j], j
         if largest == 1:
-            return rank
+            return True
         if rank == len(f):
             break
         pivot_row = rest[place[0], place[1]].copy()
@@ -100,35 +90,50 @@ def _factorise(rest: Array, leniency: Array, f: Array, g: Array) -> int:
                 f[rank, d, i] = share = rest[d, i, column]
                 for j in range(width):
                     rest[d, i, j] -= share * g[rank, j]
-    return len(f) + 1
+    return False
+
+
+@inline
+def _weights(g: Array, k: int, j: int, count: int) -> Lanes:
+    """Those of G_k towards the left, the middle and the right, from column j on."""
+    first, width = k * g.shape[1] + j, g.shape[1] // 3
+    return load(g, first, count), load(g, first + width, count), load(g, first + 2 * width, count)
+
+
+@inline
+def _along(weights: Lanes, row: Lanes) -> Lanes:
+    return weights[0] * row[0] + weights[1] * row[1] + weights[2] * row[2]
+
+
+@inline
+def _across(total: Lanes, f: Array, i: int, d: int, w: Lanes) -> Lanes:
+    return total + f[i, d, 0] * w[0] + f[i, d, 1] * w[1] + f[i, d, 2] * w[2] + f[i, d, 3] * w[3]
 
 
 @kernel
 def _multiply(
-    start: int, stop: int, shifts: tuple[int, ...], across: Array, along: Array,
-    u: Vector, plus: Vector, out: Vector,
+    start: int, stop: int, f: Array, g: Array,
+    u: Vector, plus: Vector, h: float, base: Vector, out: Vector,
 ) -> None:  # fmt: skip
-    rows, width, padded = len(across), u.size // len(across), along.shape[2]
-    f, line = np.empty((len(shifts), 6)), np.empty(padded)  # New arrays alias nothing.
-    for i in range(start, stop):
-        for k in range(len(shifts)):
-            for d in range(6):
-                f[k, d] = across[i, k, d]
-        first = i * width
-        source, middle = u, first
-        if not 2 <= i < rows - 3:  # Near the ends, read a copy with zeros where u has run out.
-            source, middle = np.zeros(5 * padded), 2 * width
-            for j in range(max(first - middle, 0), min(first + 3 * width, u.size)):
-                source[j - first + middle] = u[j]
-        for j in range(uint64(padded)):
-            total = 0.0
-            for k in range(len(shifts)):
-                at = uint64(middle + shifts[k]) + j
-                a, b, c = source[at - uint64(width)], source[at], source[at + uint64(width)]
-                total += along[k, 0, j] * (f[k, 0] * a + f[k, 1] * b + f[k, 2] * c)
-                total += along[k, 1, j] * (f[k, 3] * a + f[k, 4] * b + f[k, 5] * c)
-            line[j] = total
-        for j in range(uint64(width)):
-            out[uint64(first) + j] = line[j]
-        for j in range(uint64(first), uint64(first + width if plus.size else first)):
-            out[j] += plus[j]
+    """Go down a strip of eight columns. Apply each G to a row, and add that to three rows by F."""
+    rows, width = len(f), u.size // len(f)
+    left_of_the_start, zero = np.zeros(WIDTH), filled(0.0)
+    for k in range(1, WIDTH):
+        left_of_the_start[k] = u[k - 1]
+    for top in range(start, stop, _BLOCK):
+        for j in range(0, width, WIDTH):
+            n, own, below = width - j, zero, zero
+            g0, g1 = _weights(g, 0, j, n), _weights(g, 1, j, n)
+            g2, g3 = _weights(g, 2, j, n), _weights(g, 3, j, n)
+            for i in range(max(top - 1, 0), min(top + _BLOCK, stop) + 1):
+                at, above, own = i * width + j, own, below
+                if i < rows:
+                    left = load(u, at - 1, n) if at else load(left_of_the_start, 0, n)
+                    row = left, load(u, at, n), load(u, at + 1, n - 1)
+                    w = _along(g0, row), _along(g1, row), _along(g2, row), _along(g3, row)
+                    above, own = _across(above, f, i, 2, w), _across(own, f, i, 1, w)
+                    below = _across(zero, f, i, 0, w)
+                if i > top:
+                    done = at - width
+                    rate = above + (load(plus, done, n) if plus.size else zero)
+                    store(out, done, n, h * rate + (load(base, done, n) if base.size else zero))

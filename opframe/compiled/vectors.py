@@ -29,7 +29,10 @@ def extrapolate(x: Vector, a: float, y: Vector, b: float, z: Vector, out: Vector
 
 @kernel
 def extremes(u: Vector, minus: Vector | None) -> tuple[float, float]:
-    """The least and the greatest entry of u, or of u − ``minus``. Both are NaN if any entry is."""
+    """The least and the greatest entry of u, or of u − ``minus``. Both are NaN if any entry is.
+
+    With no entries they are ∞ and −∞.
+    """
     least, most, unknown = filled(math.inf), filled(-math.inf), filled(0.0)
     for first in range(0, u.size, WIDTH):
         i = max(min(first, u.size - WIDTH), 0)  # To look at an entry twice does no harm.

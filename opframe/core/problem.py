@@ -67,6 +67,10 @@ class Equation:
         A non-local term g(t, u), which is added to u_t as an explicit part of its own.
     events
         For some times, a function f(t, u) that replaces u. Steps land on those within the march.
+    end_weight
+        A function of the start and the end of a step, which gives the weight of the end in the
+        average of the equation. By default that is ½. For second order it must tend to ½ as fast
+        as the step shrinks.
     """
 
     operator: Operator
@@ -85,6 +89,7 @@ class Equation:
     reaction: Callable[[float, Array], ArrayLike] | None = None
     jumps: Callable[[float, Array], ArrayLike] | None = None
     events: Mapping[float, Callable[[float, Array], ArrayLike]] | None = None
+    end_weight: Callable[[float, float], float] | None = None
 
     def __post_init__(self) -> None:
         check_fields(self, only=("operator", "start", "first_dt", "picard"))
@@ -98,6 +103,8 @@ class Equation:
         for name, function in functions.items():
             if function is not None:
                 check_call(function, 2, f"{name} must be a function f(t, u)")
+        if self.end_weight is not None:
+            check_call(self.end_weight, 2, "end_weight must be a function of a step's two times")
         if callable(self.initial):
             point = self.operator.grid._point
             check_call(self.initial, len(point), f"initial must take {len(point)} coordinates")

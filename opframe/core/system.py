@@ -185,6 +185,14 @@ class System:
             return self.term._solver(h, rhs, rhs, 0.0, 0.0)
         return self.term._solver(h, rhs, self._source, h, 0.0)
 
+    def predict(self, h: complex, y: Vector, u: Vector) -> Vector:
+        """y + h·F(u): one explicit stage, in a single pass over the vectors."""
+        if type(self).apply is not System.apply:  # A subclass has its own F.
+            return np.asarray(y + h * self.apply(u))
+        tally.counts["evaluations"] += 1
+        grid = self.term.grid
+        return self.term._apply(checked(grid, u), self._source, h, checked(grid, y))
+
     def correct(self, h: complex, y: Vector, u: Vector) -> Vector:
         """The x with x = y + h·(F(x) − F(u)): one ADI correction, without evaluating F(u)."""
         grid = self.term.grid
@@ -193,7 +201,7 @@ class System:
     def theta_step(self, theta: float, h: complex, u: Vector) -> Vector:
         """The x with x = u + h·((1 − theta)·F(u) + theta·F(x)). From ½ up it is one solve."""
         if theta < 0.5 or theta == 1 or not self.is_linear:
-            y = u + (1 - theta) * h * self.apply(u) if theta < 1 else u
+            y = self.predict((1 - theta) * h, u, u) if theta < 1 else u
             return self.solve(theta * h, y) if theta else y
         # x is u, and 1/theta times the move of an implicit Euler step of theta·h.
         u, beyond = checked(self.term.grid, u), 1 / theta - 1
@@ -286,8 +294,7 @@ class System:
 
     def _placed(self, index: int, since_event: int, time: float) -> "System":
         """The same system and parts, for another step."""
-        parts, copy = self._parts, self._copy()
-        copy.index, copy._since_event, copy.time = index, since_event, time
+        parts, copy = self._parts, self._copy(index=index, _since_event=since_event, time=time)
         if parts:
             copy._parts = {name: x._placed(index, since_event, time) for name, x in parts.items()}
         return copy

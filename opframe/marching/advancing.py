@@ -140,7 +140,8 @@ class Advancer:
             state.start.number, state.start.steps_since_event, last.u, (), interval.end, snapshot
         )
         # A clock is chosen so that the steps resolve the solution, and a parabola then pays.
-        previous = ((state.start.u, dt), *state.previous)[: 2 if self._equation.clock else 1]
+        previous = ((state.start.u, interval.tick), *state.previous)
+        previous = previous[: 2 if self._equation.clock else 1]
         new = State(start, last.extent, envelope, last.force, previous)
         return Taken(new, last.system, increments, converged, last.error, last.averaged)
 
@@ -212,7 +213,7 @@ class Advancer:
 
     def _predict(self, state: State, interval: Interval) -> Vector:
         """The first guess: the last step continued, unless the equation's guard rejects that."""
-        if (guess := state.continued(interval.dt)) is not None and not self._guards.plausible(
+        if (guess := state.continued(interval.tick)) is not None and not self._guards.plausible(
             interval.end.time, interval.end.impose(guess)
         ):
             return guess

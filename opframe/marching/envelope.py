@@ -12,6 +12,7 @@ import numpy as np
 
 from opframe.arrays import Vector
 from opframe.core.system import System
+from opframe.lazy import once
 from opframe.marching.interval import Interval, Load
 from opframe.space.grid import Grid
 
@@ -32,10 +33,11 @@ class Envelope(NamedTuple):
 
         ``states`` are some (t, u) of the step, at which to ask the equation's functions of u.
         """
-        dt, level, push = interval.dt, interval.level(), _push(interval, systems)
-        rise = 0.0 if push is None else float(push.max())
+        dt, level, push = interval.dt, interval.level(), once(lambda: _push(interval, systems))
         if states and interval.model.functions:
             rise = _outward(interval, states)
+        else:
+            rise = 0.0 if (pushed := push()) is None else float(pushed.max())
         reports = [system.term.metzler() for system in systems]
         rate = max([0.0] + [report.largest_row_sum for report in reports])
         peak = max(self.peak, level)
@@ -50,7 +52,8 @@ class Envelope(NamedTuple):
                 max(self.masses[k], level * weights.sum()) if self.masses else peak * weights.sum()
             )
             # The column of an edge node is an inflow of known size, and no rate of growth.
-            mass += dt * level * sums[bound].clip(0).sum() + (0 if push is None else weights @ push)
+            mass += dt * level * sums[bound].clip(0).sum()
+            mass += 0 if (pushed := push()) is None else weights @ pushed
             sums[bound] = 0
             masses.append(float(mass * _exp(dt * max(0, (sums / weights).max()))))
         return Envelope(grown, tuple(masses))
@@ -66,12 +69,12 @@ class Envelope(NamedTuple):
 
 def _push(interval: Interval, systems: Sequence[System]) -> Vector | None:
     """The most that sources can add to each node over the step."""
-    model, lift = interval.model, interval.mean_lift
+    model = interval.model
     if not (model.has_sources or model.functions):
         return None
     largest = np.abs([system.source for system in systems]).max(axis=0)
     push: Vector = interval.dt * largest * model.boundary.free
-    return push if lift is None else push + np.abs(lift).max()
+    return push if (lift := interval.mean_lift) is None else push + np.abs(lift).max()
 
 
 def _outward(interval: Interval, states: Sequence[tuple[float, Vector]]) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from opframe.arrays import Array, Vector
+from opframe.compiled.vectors import extremes
 from opframe.core.problem import Equation
 from opframe.errors import require
 from opframe.lazy import cached
@@ -85,7 +86,8 @@ class Given:
     @cached
     def level(self) -> float:
         """The largest value that the edges or the obstacle impose."""
-        edges = np.abs(self.edges).max() if self.edges.size else 0.0
+        least, most = extremes(self.edges, None)
+        edges = max(0.0, -least, most)
         return float(edges if self.floor is None else max(edges, self.floor.max()))
 
     def impose(self, u: Vector) -> Vector:

@@ -52,9 +52,9 @@ class Freezer:
         explicit = splitting.explicit
         self.explicit = ("jumps", *([explicit] if isinstance(explicit, str) else explicit))
 
-    def matrices(self, before: Terms, after: Terms, rows: Mask) -> Matrices:
-        """The mean of two sets of terms, which is zero outside ``rows``."""
-        terms = means(before, after, rows)
+    def matrices(self, before: Terms, after: Terms, rows: Mask, share: float = 0.5) -> Matrices:
+        """The `means` of two sets of terms, as one matrix and its parts."""
+        terms = means(before, after, rows, share)
         matrices = Matrices(total(terms), self._boundary, lambda: self.split(terms))
         if not self._verified:
             self._verify(matrices)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from opframe.arrays import Mask, Vector
 from opframe.core.operator import jacobian_terms
 from opframe.core.system import Past, System
+from opframe.errors import InputError
 from opframe.lazy import cached
 from opframe.marching.forcing import EdgeMotion, Forcing, Given
 from opframe.marching.freezing import Matrices, joined
+from opframe.marching.schedule import readings
 from opframe.marching.snapshots import Model, Snapshot
 from opframe.space.means import mean
 from opframe.space.term import Term
@@ -92,13 +95,13 @@ class Interval:
     def averaged(self, after: Snapshot, load: Load) -> System:
         """The mean of the equation at the start and at ``after``."""
         before, rows = self.start.snapshot, self._rows(load)
-        linearised = {}
+        linearised, share = {}, self._end_weight
         for name in self.model.functions:
             (first, one), (second, other) = before.linearised(name), after.linearised(name)
-            linearised[name] = mean(first, second, rows), (one + other) / 2
+            linearised[name] = mean(first, second, rows, share), (1 - share) * one + share * other
         sources = before.source(self.start.given.source), after.source(self.end.source)
-        source = self._source(_mean(*sources), self._mean_edge_rate, load)
-        matrices = self._matrices(before, after, load)
+        source = self._source(_mean(*sources, share), self._mean_edge_rate, load)
+        matrices = self._matrices(before, after, load, share)
         return self._system(matrices, source, self.mean_lift, linearised, rows, self.time)
 
     def frozen(self, t: float, u: Vector, load: Load, *, slopes: bool = True) -> System:
@@ -165,8 +168,26 @@ class Interval:
         return self._motions[first].rate(t)
 
     @cached
+    def tick(self) -> float:
+        """The length of the step on the equation's clock."""
+        if (clock := self.model.equation.clock) is None:
+            return self.dt
+        first, last = readings(clock, [self.time, self.end.time]).tolist()
+        return float(last - first)
+
+    @cached
     def mean_lift(self) -> Vector | None:
-        return _mean(self.start.given.lift, self.end.lift)
+        return _mean(self.start.given.lift, self.end.lift, self._end_weight)
+
+    @cached
+    def _end_weight(self) -> float:
+        if (weigh := self.model.equation.end_weight) is None:
+            return 0.5
+        share = weigh(self.time, self.end.time)
+        if not (isinstance(share, Real) and 0 <= share <= 1):
+            step = f"from t = {self.time:g} to {self.end.time:g}"
+            raise InputError(f"end_weight must be a number from 0 to 1, not {share!r} {step}")
+        return float(share)
 
     @cached
     def _mean_edge_rate(self) -> Vector:
@@ -192,18 +213,20 @@ class Interval:
     def _rows(self, load: Load) -> Mask:
         return self._boundary.free if load.held is None else self._boundary.free & ~load.held
 
-    def _matrices(self, before: Snapshot, after: Snapshot, load: Load) -> Matrices:
+    def _matrices(
+        self, before: Snapshot, after: Snapshot, load: Load, share: float = 0.5
+    ) -> Matrices:
         if before.assembly is after.assembly and load.held is None:
             return before.assembly.matrices
         terms = before.assembly.terms, after.assembly.terms
-        return self.model.freezer.matrices(*terms, self._rows(load))
+        return self.model.freezer.matrices(*terms, self._rows(load), share)
 
     def _source(self, source: Vector | None, edge_rate: Vector, load: Load) -> Vector | None:
         if source is not None:
             source = source * self._rows(load)
         if load.force is not None:
             source = load.force + (0 if source is None else source)
-        if edge_rate.any():
+        if np.count_nonzero(edge_rate):
             source = np.zeros(self.model.grid.size) if source is None else source
             source[self._boundary.fixed] = edge_rate
         return source
@@ -226,7 +249,7 @@ class Interval:
         return joined(build(matrices, source, lift, index, t), others)
 
 
-def _mean(first: Vector | None, second: Vector | None) -> Vector | None:
+def _mean(first: Vector | None, second: Vector | None, share: float) -> Vector | None:
     if first is None or second is None:
         return None
-    return first if first is second else (first + second) / 2
+    return first if first is second else (1 - share) * first + share * second

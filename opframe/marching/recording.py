@@ -1,5 +1,6 @@
 """What a march keeps of each step: the state to go on from, and the `Step` that callbacks see."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -97,15 +98,16 @@ class State(NamedTuple):
     force: Vector | None = None
     """The obstacle's."""
     previous: tuple[tuple[Vector, float], ...] = ()
-    """Where the last one or two steps began and their lengths, newest first."""
+    """Where the last one or two steps began and their lengths on the clock, newest first."""
 
     @property
     def time(self) -> float:
         return self.start.given.time
 
     def continued(self, dt: float) -> Vector | None:
-        """A guess at u a time dt later, on the line or the parabola through the last steps."""
-        if not self.previous:
+        """A guess at u a time dt later on the clock, by a line or a parabola through the past."""
+        # Under error control a step can be too short for the clock to see.
+        if not (self.previous and all(0 < length < math.inf for _, length in self.previous)):
             return None
         ((earlier, last), *more), u = self.previous, self.start.u
         guess, ratio = np.empty(u.size), min(dt / last, 2.0)

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from itertools import pairwise
 from numbers import Real
 from typing import TypeVar
@@ -72,18 +73,20 @@ def schedule(
     return steps
 
 
-def _on_a_clock(landings: list[float], dt: float, clock: Clock) -> list[tuple[float, float]]:
-    def read(t: ArrayLike) -> Array:
+def readings(clock: Clock, t: ArrayLike) -> Array:
+    """What ``clock`` shows at the times t."""
+    try:
         with np.errstate(all="ignore"):
             return np.asarray(clock(np.asarray(t, dtype=float)), dtype=float)
-
-    start, until = landings[0], landings[-1]
-    longest = min(dt, until - start)
-    probes = np.linspace(start, until - longest, 257)
-    try:
-        ticks = read(probes + longest) - read(probes)
     except TypeError as error:
         raise InputError("clock must be a function of an array of times, such as np.log") from error
+
+
+def _on_a_clock(landings: list[float], dt: float, clock: Clock) -> list[tuple[float, float]]:
+    start, until, read = landings[0], landings[-1], partial(readings, clock)
+    longest = min(dt, until - start)
+    probes = np.linspace(start, until - longest, 257)
+    ticks = read(probes + longest) - read(probes)
     require(
         np.isfinite(ticks).all() and ticks.min() > 0,
         f"the clock must be finite and increasing from {start:g} to {until:g}",
@@ -92,11 +95,11 @@ def _on_a_clock(landings: list[float], dt: float, clock: Clock) -> list[tuple[fl
     _check_count(counts.sum(), dt, until)
     times = [start]
     for (first, last), count in zip(pairwise(landings), counts, strict=True):
-        readings = np.linspace(read(first), read(last), max(int(count), 1) + 1)[1:-1]
-        low, high = np.full(readings.size, first), np.full(readings.size, last)
+        wanted = np.linspace(read(first), read(last), max(int(count), 1) + 1)[1:-1]
+        low, high = np.full(wanted.size, first), np.full(wanted.size, last)
         for _ in range(60):
             middle = (low + high) / 2
-            early = read(middle) < readings
+            early = read(middle) < wanted
             low, high = np.where(early, middle, low), np.where(early, high, middle)
         times += [*high.tolist(), last]
     return [(last, last - first) for first, last in pairwise(times) if last > first]

@@ -1,7 +1,6 @@
 """The systems that a march hands to a stepper. Each builds only what the stepper asks for."""
 
 from collections.abc import Callable, Mapping
-from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -18,10 +17,6 @@ from opframe.space.term import Term
 # Where F is sampled on the real line, and the weights that carry those samples to the point i.
 _SAMPLES = chebyshev.chebpts2(7)
 _TO_IMAGINARY = chebyshev.chebvander(1j, 6)[0] @ np.linalg.inv(chebyshev.chebvander(_SAMPLES, 6))
-
-# What a view passes on to those that are made from it.
-_KEPT = "_dynamics", "_path", "_split_edges", "_explicit", "index", "_since_event", "time", "past"
-_get_kept = attrgetter(*_KEPT)
 
 
 class View(System):
@@ -75,7 +70,17 @@ class View(System):
     def _as(self, kind: "type[View]", **changes: Any) -> "View":
         """Another view, without what this one has built."""
         view = object.__new__(kind)
-        view.__dict__ = dict(zip(_KEPT, _get_kept(self), strict=True), **changes)
+        view.__dict__ = {
+            "_dynamics": self._dynamics,
+            "_path": self._path,
+            "_split_edges": self._split_edges,
+            "_explicit": self._explicit,
+            "index": self.index,
+            "_since_event": self._since_event,
+            "time": self.time,
+            "past": self.past,
+            **changes,
+        }
         return view
 
     def _group(self, names: tuple[str, ...]) -> System:

@@ -37,8 +37,10 @@ def pieces(
         low, high = first[0] if first else -np.inf, last[0] if last else np.inf
         saved = (low < times) & (times < high)
         own_times = np.concatenate([[low] if first else [], times[saved], [high] if last else []])
-        levels = [*first[2:3], *values[saved]] if first else list(values[saved])
-        own = np.array([*levels, last[1]] if last else levels) if events else values
+        own = values
+        if events:
+            levels = [*first[2:3], *values[saved]] if first else list(values[saved])
+            own = np.array([*levels, last[1]] if last else levels)
         taken = int(np.count_nonzero((low <= steps) & (steps <= high)))
         found.append(Piece(own_times, own, own_times.size < min(_WINDOW, taken)))
     return found

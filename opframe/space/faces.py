@@ -53,7 +53,7 @@ class Patch:
         values = values.astype(float, copy=False)
         if values.shape not in ((), (1,), self.nodes.shape):
             raise InputError(f"edge data of shape {values.shape} for {self.nodes.size} edge nodes")
-        if not np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) < values.size:
             raise InputError(f"{what} are not finite")
         return values
 

@@ -12,8 +12,13 @@ from opframe.space.term import Term, as_vector, assembled
 _ZERO = np.zeros(())
 
 
-def means(first: Mapping[str, Term], second: Mapping[str, Term], rows: Mask) -> dict[str, Term]:
-    """(first + second) / 2 by name on ``rows``, and zero on the others. A missing term is zero."""
+def means(
+    first: Mapping[str, Term], second: Mapping[str, Term], rows: Mask, share: float = 0.5
+) -> dict[str, Term]:
+    """(1 − share)·first + share·second on ``rows``, and zero on the others, name by name.
+
+    A term that is missing counts as zero.
+    """
     grid = next(iter(first.values())).grid
     found: dict[str, Term] = {}
     pairs: list[tuple[Vector, Vector]] = []
@@ -22,7 +27,7 @@ def means(first: Mapping[str, Term], second: Mapping[str, Term], rows: Mask) -> 
     for name in {**first, **second}:
         one, other = first.get(name) or Term(grid, {}), second.get(name) or Term(grid, {})
         if one._scattered is not None or other._scattered is not None:
-            found[name] = (one + other) * (0.5 * rows)
+            found[name] = one * ((1 - share) * rows) + other * (share * rows)
             continue
         found[name] = term = assembled(grid, {})
         for offset in one._weights | other._weights:
@@ -30,12 +35,12 @@ def means(first: Mapping[str, Term], second: Mapping[str, Term], rows: Mask) -> 
             if (number := numbers.setdefault((id(a), id(b)), len(pairs))) == len(pairs):
                 pairs.append((as_vector(grid, a), as_vector(grid, b)))
             wanted.append((term, offset, number))
-    weights = means_on(rows, pairs, grid.shape)
+    weights = means_on(rows, pairs, share, grid.shape)
     for term, offset, number in wanted:
         if (weight := weights[number]) is not None:
             term._weights[offset] = weight
     return found
 
 
-def mean(first: Term, second: Term, rows: Mask) -> Term:
-    return means({"": first}, {"": second}, rows)[""]
+def mean(first: Term, second: Term, rows: Mask, share: float = 0.5) -> Term:
+    return means({"": first}, {"": second}, rows, share)[""]

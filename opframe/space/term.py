@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from opframe.arrays import Array, Vector
-from opframe.compiled.diagonals import Diagonals, Entries
+from opframe.compiled.diagonals import NOTHING, Diagonals, Entries
 from opframe.compiled.separable import Separable
 from opframe.errors import require, unknown
 from opframe.lazy import cached
@@ -243,12 +243,21 @@ class Term:
         if self._scattered is None and not self._wraps:
             self._separable = Separable.of(self.grid.shape, self._weights)
 
-    def _apply(self, u: Vector, plus: Vector | None = None) -> Vector:
-        if u.dtype.kind == "c" or (plus is not None and plus.dtype.kind == "c"):
-            both: Any = self._apply(u.real.copy()) + 1j * self._apply(u.imag.copy())
-            return np.asarray(both if plus is None else both + plus)
-        product = (self._separable or self._packed).multiply(u, plus)
-        return product if self._scattered is None else product + self._scattered @ u
+    def _apply(
+        self, u: Vector, plus: Vector | None = None, h: complex = 1.0, base: Vector = NOTHING
+    ) -> Vector:
+        """base + h·(A·u + plus), in one pass if all are real."""
+        plus = NOTHING if plus is None else plus
+        if h.imag or "c" in (u.dtype.kind, plus.dtype.kind, base.dtype.kind):
+            product: Any = self._apply(u.real.copy())
+            if u.dtype.kind == "c":
+                product = product + 1j * self._apply(u.imag.copy())
+            product = h * (product + plus if plus.size else product)
+            return np.asarray(product + base if base.size else product)
+        product = (self._separable or self._packed).multiply(u, plus, float(h.real), base)
+        if self._scattered is not None:
+            product += h.real * (self._scattered @ u)
+        return product  # type: ignore[no-any-return]
 
     @cached
     def _diagonal(self) -> Vector:

@@ -9,6 +9,7 @@ from opframe import Array
 
 _NEAREST, _FARTHEST = 16.0, 4096.0  # The integral is cut off between these, once its tail is small.
 _PANELS, _POINTS = 256, 16  # Of the Gauss–Legendre rule.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
 _LONGEST_PHASE = 20.0  # In radians. The rule cannot follow a wave that turns further in one panel.
 _DOUBT = 1e-8  # As a share of the strike. A result that may be further off than this is NaN.
 _LEAST_VOL_OF_VOL = 1e-10  # At 0 the formulas are 0/0. This moves a price by under 1e-8.
@@ -41,26 +42,22 @@ def expected_minimum(dynamics: Dynamics, moneyness: Array, variances: Array, t: 
     It is NaN for a variance at which the integrand decays too slowly to integrate, and
     for a strike so remote that it oscillates too fast.
     """
-
-    def tail(w: float) -> Array:
-        level, slope = dynamics.exponents(np.array(w), t)
-        return np.asarray(np.abs(np.exp(level + slope * variances)) / w)
-
-    reach = _NEAREST
-    while reach < _FARTHEST and tail(reach).max() > 1e-12:
-        reach *= 2
+    reaches = _NEAREST * 2.0 ** np.arange(1 + round(np.log2(_FARTHEST / _NEAREST)))[:, None]
+    level, slope = dynamics.exponents(reaches, t)
+    tails = np.abs(np.exp(level + slope * variances)) / reaches
+    enough = np.append(~(tails[:-1].max(axis=1) > 1e-12), True).argmax()
+    reach, tail = reaches[enough, 0], tails[enough]
     # The panels are finest near 0, where the integrand has its poles at ±i/2.
     ends = reach * np.linspace(0, 1, _PANELS + 1) ** 2
-    nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
     half = np.diff(ends)[:, None] / 2
-    w = (ends[:-1, None] + half * (nodes + 1)).ravel()
+    w = (ends[:-1, None] + half * (_NODES + 1)).ravel()
     level, slope = dynamics.exponents(w, t)
     transform = np.exp(level[:, None] + slope[:, None] * variances)
-    transform *= ((half * weights).ravel() / (w**2 + 0.25))[:, None]
+    transform *= ((half * _WEIGHTS).ravel() / (w**2 + 0.25))[:, None]
     integral = np.exp(np.outer(np.log(moneyness), 0.5 + 1j * w)) @ transform
     # What the panels from each one onwards could add, and the first that is too wide for each row.
     sizes = np.abs(transform).reshape(_PANELS, _POINTS, -1).sum(axis=1)
     rest = np.vstack([sizes[::-1].cumsum(axis=0)[::-1], np.zeros(variances.size)])
     followed = (2 * half * np.abs(np.log(moneyness)) < _LONGEST_PHASE).sum(axis=0)
-    doubt = np.sqrt(moneyness)[:, None] * rest[followed] + tail(reach)
+    doubt = np.sqrt(moneyness)[:, None] * rest[followed] + tail
     return np.where(doubt < _DOUBT, integral.real / np.pi, np.nan)

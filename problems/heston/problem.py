@@ -71,7 +71,9 @@ class HestonSolution(PriceSolution):
             values = solution.interpolate(*point, outside=outside)
             return floored(values, payoff, point[0], american=american)
 
-        known = self._integrals(np.where(np.isnan(query(self)), np.nan, point[0]), *point[1:])
+        def known(prices: Array) -> Array:
+            return self._integrals(np.where(np.isnan(prices), np.nan, point[0]), *point[1:])
+
         return self._checked(query, point, min(problem.spot, problem.strike), known)
 
     def _integrals(self, times: Array, spots: Array, variances: Array) -> Array:

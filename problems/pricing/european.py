@@ -33,9 +33,10 @@ def total_volatility(call: ArrayLike, put: ArrayLike) -> Array:
     where one is negative or the call is not below 1.
     """
     call, put = np.asarray(call, dtype=np.float64), np.asarray(put, dtype=np.float64)
-    prices = np.empty((2, *np.broadcast(call, put).shape))
-    prices[0], prices[1] = call, put
-    return invert(_normalise(prices.reshape(2, -1))).reshape(prices.shape[1:])
+    points = np.empty((3, *np.broadcast(call, put).shape))
+    points[0], points[1] = call, put
+    _normalise(flat := points.reshape(3, -1))
+    return invert(flat).reshape(points.shape[1:])
 
 
 def normalised_call(k: ArrayLike, s: ArrayLike) -> Array:
@@ -59,10 +60,14 @@ def _price(k: ArrayLike, s: ArrayLike, sign: int) -> Array:
 
 def invert(points: Array) -> Array:
     """s from the rows x, c and 1 − c of ``points``: 0 where c = 0, NaN outside 0 ≤ c < 1."""
-    x, c, room = points
-    s = _look_up(_locate(x, c, room), _table())
+    x, c, room = points[0], points[1], points[2]
+    # It takes a kernel far longer to return an array than to fill one.
+    place, s = np.empty(points.shape), np.empty(x.size)
+    _locate(x, c, room, place)
+    _look_up(place, _table(), s)
     _polish(x, c, room, s)
-    return _fill_gaps(x, c, room, s)
+    _fill_gaps(x, c, room, s)
+    return s
 
 
 @inline
@@ -87,26 +92,24 @@ def _shares(x: Array, s: Array) -> Array:
 
 
 @kernel
-def _normalise(prices: Array) -> Array:
-    points = np.empty((3, prices.shape[1]))
-    for i in range(prices.shape[1]):
-        call, put = prices[0, i], prices[1, i]
+def _normalise(points: Array) -> None:
+    """Overwrite a row of calls and a row of puts with the three rows that `invert` takes."""
+    for i in range(points.shape[1]):
+        call, put = points[0, i], points[1, i]
         k = 1 - call + put
         bound = 1.0 if call < put else k
         points[0, i] = math.log1p(abs(put - call) / bound)
         points[1, i] = (call if call < put else put) / bound
         points[2, i] = (1 - call) / bound
-    return points
 
 
 @kernel
-def _locate(x: Array, c: Array, room: Array) -> Array:
+def _locate(x: Array, c: Array, room: Array, place: Array) -> None:
     """The table's coordinates u and v in cells, and the scale of s that its entries multiply.
 
     With w = −ln(1 − c), u = (1 + ln(1 + x/w))^(−1/2) and the scale is u·(x + w). Then s/scale is
     smooth at the money, in the wings and as s → 0. The coordinate v is scale/(1 + scale).
     """
-    place = np.empty((3, len(x)))
     for i in range(len(x)):
         w = c[i] if c[i] < 1e-8 else log_ratio(1.0, room[i])
         u = 1 / math.sqrt(1 + log_ratio(x[i] + w, w))
@@ -114,7 +117,6 @@ def _locate(x: Array, c: Array, room: Array) -> Array:
         place[0, i] = (u - _U_MIN) * (_CELLS / (1 - _U_MIN))
         place[1, i] = scale / (1 + scale) * (_CELLS / _V_MAX)
         place[2, i] = scale
-    return place
 
 
 @cache
@@ -126,13 +128,12 @@ def _table() -> Array:
     scale = v / (1 - v)
     w = scale / u * np.exp(1 - u**-2)
     x, w = (scale / u - w).ravel(), w.ravel()
-    s = _fill_gaps(x, -np.expm1(-w), np.exp(-w), np.full(x.size, np.nan))
+    _fill_gaps(x, -np.expm1(-w), np.exp(-w), s := np.full(x.size, np.nan))
     return np.asarray(s.reshape(len(u), -1) / scale)
 
 
 @kernel
-def _look_up(place: Array, table: Array) -> Array:
-    s = np.empty(place.shape[1])
+def _look_up(place: Array, table: Array, s: Array) -> None:
     for n in range(len(s)):
         u, v = place[0, n], place[1, n]
         s[n] = math.nan
@@ -141,7 +142,6 @@ def _look_up(place: Array, table: Array) -> Array:
             below = table[i, j] + (v - j) * (table[i, j + 1] - table[i, j])
             above = table[i + 1, j] + (v - j) * (table[i + 1, j + 1] - table[i + 1, j])
             s[n] = place[2, n] * (below + (u - i) * (above - below))
-    return s
 
 
 @inline
@@ -176,7 +176,7 @@ def _polish(x: Array, c: Array, room: Array, s: Array) -> None:
 
 
 @kernel
-def _fill_gaps(x: Array, c: Array, room: Array, s: Array) -> Array:
+def _fill_gaps(x: Array, c: Array, room: Array, s: Array) -> None:
     """Replace each NaN of s that has a solution."""
     for i in range(len(x)):
         if not math.isnan(s[i]):
@@ -185,7 +185,6 @@ def _fill_gaps(x: Array, c: Array, room: Array, s: Array) -> Array:
             s[i] = 0.0
         elif c[i] > 0 and room[i] > 0 and x[i] >= 0:
             s[i] = from_bound(x[i], c[i], room[i], 1e-9)
-    return s
 
 
 @kernel

@@ -4,6 +4,7 @@ On the default grids they are several times more accurate than differences in th
 s is far closer to a polynomial in the logarithms.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,11 +42,7 @@ class Lattice:
 
     def __init__(self, grid: Grid, order: int = 2) -> None:
         self.grid = grid
-        self.cells = cells = Grid(*map(np.arange, grid.shape))
-        self._order = order
-        # Edge rows hold Dirichlet data. At order 2 no other row reaches past an edge.
-        self._first = [first_difference(cells, k, order=order, narrow=order == 2) for k in (0, 1)]
-        self._second = [second_difference(cells, k, order=order, narrow=order == 2) for k in (0, 1)]
+        self.cells, self._order = Grid(*map(np.arange, grid.shape)), order
         metrics = [
             [each.reshape(x.shape) for each in axis.metric()]
             for axis, x in zip(grid.axes, grid.coordinates, strict=True)
@@ -102,6 +99,19 @@ class Lattice:
             for k, name in enumerate("xy")
         }
         return self.on_grid(terms | {"mixed": mixed * (2 * flow.spread[0] * flow.spread[1])})
+
+    @cached_property
+    def _first(self) -> list[Term]:
+        return self._along_each_axis(first_difference)
+
+    @cached_property
+    def _second(self) -> list[Term]:
+        return self._along_each_axis(second_difference)
+
+    def _along_each_axis(self, difference: Callable[..., Term]) -> list[Term]:
+        # Edge rows hold Dirichlet data. At order 2 no other row reaches past an edge.
+        order = self._order
+        return [difference(self.cells, k, order=order, narrow=order == 2) for k in (0, 1)]
 
     @cached_property
     def _mixed(self) -> Term:

@@ -27,7 +27,7 @@ class CraigSneyd(ADI):
         return stable_from(self.theta, 1 / 2, 1 / 2)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        z = u + dt * system.apply(u)
+        z = system.predict(dt, u, u)
         y = self._sweep(system, z, u, dt)
         for part in system.explicit_parts:
             z = z + dt / 2 * (part.apply(y) - part.apply(u))

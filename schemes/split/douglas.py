@@ -28,4 +28,4 @@ class Douglas(ADI):
         return stable_from(self.theta, 1 / 2, 2 / 3)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        return self._sweep(system, u + dt * system.apply(u), u, dt)
+        return self._sweep(system, system.predict(dt, u, u), u, dt)

@@ -28,14 +28,8 @@ class HundsdorferVerwer(ADI):
         return stable_from(self.theta, 1 / (2 + math.sqrt(2)), 1.5 / (2 + math.sqrt(3)))
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
-        slope = system.apply(u)
-        y = self._sweep(system, _euler(u, dt, slope), u, dt)
-        slope += system.apply(y)
-        return self._sweep(system, _euler(u, dt / 2, slope), y, dt)
-
-
-def _euler(u: Vector, h: float, slope: Vector) -> Vector:
-    """u + h·slope, with one new array and not two."""
-    moved = h * slope
-    moved += u
-    return moved
+        z = system.predict(dt, u, u)
+        y = self._sweep(system, z, u, dt)
+        halfway = u + z
+        halfway *= 0.5
+        return self._sweep(system, system.predict(dt / 2, halfway, y), y, dt)

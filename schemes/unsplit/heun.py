@@ -24,9 +24,9 @@ class Heun(Monotone):
         system = own_system(self, system)
         start, end = system.at(system.time), system.at(system.time + dt)
         warn_past(explicit_bound(system.at(system.time, u), 1), self, dt)
-        slope = start.apply(u)
         if start is end:  # F is affine, so the mean of two slopes is the slope halfway between.
-            return u + dt * end.apply(u + dt / 2 * slope)
+            return end.predict(dt, u, start.predict(dt / 2, u, u))
+        slope = start.apply(u)
         return u + dt / 2 * (slope + end.apply(u + dt * slope))
 
     def positivity_bound(self, system: System) -> float:

@@ -48,7 +48,7 @@ class Theta(Monotone):
         if start is end:
             return end.theta_step(self.theta, dt, u)
         if self.theta < 1:
-            u = u + (1 - self.theta) * dt * start.apply(u)
+            u = start.predict((1 - self.theta) * dt, u, u)
         return end.solve(self.theta * dt, u) if self.theta else u
 
     def positivity_bound(self, system: System) -> float:

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 
@@ -23,6 +24,31 @@ def test_the_defaults_meet_their_figure_on_a_surface_that_moves():
 def test_the_error_is_of_second_order(parameters):
     errors = [error(parameters=parameters, nodes=(2 * n, n), dt=2.5 / n) for n in (25, 50)]
     assert orders(errors)[0] == pytest.approx(2, abs=0.25)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"power": 3, "head_start": 1.0}])
+def test_the_weighted_average_errs_far_less_in_time_than_the_plain_one(parameters):
+    def last(average, dt):
+        options = {"nodes": (50, 25), "dt": dt, "tolerance": 1e-8}
+        return solve(ForwardMoving(average=average, **parameters), **options).values[-1]
+
+    fine = last("plain", 0.01)
+    weighted, plain = (np.abs(last(each, 0.1) - fine).max() for each in ("weighted", "plain"))
+    assert weighted < plain / 3
+
+
+@pytest.mark.parametrize("growth", [1e-13, 1e-6, 2e-5, 0.05, 30])
+def test_the_weight_averages_one_over_t_exactly(growth):
+    start, end = 0.25, 0.25 * (1 + growth)
+    found = ForwardMoving().discretise((10, 10), 1).end_weight(start, end)
+    with mpmath.workdps(60):
+        a, b = mpmath.mpf(start), mpmath.mpf(end)
+        exact = (1 / a - mpmath.log(b / a) / (b - a)) / (1 / a - 1 / b)
+    assert found == pytest.approx(float(exact), abs=1e-10)
+
+
+def test_a_guess_on_the_clock_mostly_needs_no_second_iterate():
+    assert solve("forward-moving", nodes=(50, 25)).summary()["mean_iterations"] < 1.1
 
 
 def test_fourth_order_differences_leave_only_the_error_in_time():

@@ -1,6 +1,8 @@
 """The forward equation on an exact surface that changes with time."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -27,12 +29,16 @@ class ForwardMoving(Forward):
         The time, in years, for which each level set has already diffused at T = 0.
     power
         The power of Σ in g, from 1 to 4.
+    average
+        How the equation is averaged over a step. ``plain`` is the paper's mean of both ends.
+        ``weighted`` is exact for the factor 1/T of the coefficients, and errs four times less.
     """
 
     reference_name = "the exact surface"
 
     head_start: float = 0.25
     power: float = 2.0
+    average: Literal["weighted", "plain"] = "weighted"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,15 +50,18 @@ class ForwardMoving(Forward):
     @property
     def defaults(self) -> Settings:
         # Steps at which the error in time is about that of the grid.
+        usual = super().defaults
+        longer = 2 if self.average == "weighted" and self.stencil == "central" else 1
         if self.accuracy == "high":
-            return replace(super().defaults, dt=0.005)
-        return replace(super().defaults, dt=0.025, tolerance=1e-5)
+            return replace(usual, dt=0.005 * longer)
+        return replace(usual, dt=0.025 * longer, tolerance=3e-5 if longer > 1 else 1e-5)
 
     def discretise(self, nodes: tuple[int, ...], until: float) -> Equation:
         equation = super().discretise(nodes, until)
         # The first guess is the old surface inside the new edges. Over a whole step that leaves a
         # kink, which turns the diffusion and makes it a million times stiffer.
-        return replace(equation, clock=np.log, first_dt=equation.start / 100)
+        equation = replace(equation, clock=np.log, first_dt=equation.start / 100)
+        return equation if self.average == "plain" else replace(equation, end_weight=_end_weight)
 
     def _operator(self, grid: Grid) -> Operator:
         options = self.form, self.stencil, self.accuracy
@@ -72,3 +81,10 @@ class ForwardMoving(Forward):
             slope = self.power + (2 - self.power) * s**2 / variance
             s = s * (deviation**2 / variance) ** (1 / slope)
         return s
+
+
+def _end_weight(start: float, end: float) -> float:
+    """The w for which (1 − w)/start + w/end is the mean of 1/T between them."""
+    r = (end - start) / start
+    # The formula cancels for short steps, where its series is good to r².
+    return (1 - math.log1p(r) / r) * (1 + r) / r if r > 1e-5 else 0.5 + r / 6

@@ -51,6 +51,8 @@ def test_apply_solve_and_correct(case, h):
     assert system.apply(u) == pytest.approx(a @ u + b)
     assert system.apply(u + 1j * y) == pytest.approx(a @ (u + 1j * y) + b)
     for rhs in u, u + 1j * y:
+        assert system.predict(h, y, rhs) == pytest.approx(y + h * (a @ rhs + b))
+        assert system.predict(h, rhs, u) == pytest.approx(rhs + h * (a @ u + b))
         x = system.solve(h, rhs)
         assert np.abs(x - h * (a @ x + b) - rhs).max() <= 1e-10 * (1 + np.abs(x).max())
     x = system.correct(h.real, y, u)
@@ -83,6 +85,22 @@ def test_a_zero_pivot_falls_back_on_pivoting(reach):
     system = System(Term(Grid(np.arange(4)), {(-1,): 1.0, (0,): 1.0, (1,): 1.0, (reach,): 2.0}))
     x = system.solve(1.0, np.ones(4))
     assert x - system.apply(x) == pytest.approx(1)
+
+
+def test_predict_takes_the_apply_of_a_subclass():
+    class Squaring(System):
+        def apply(self, u):
+            return u**2
+
+    u = np.array([2.0, 3.0])
+    assert Squaring(Term(Grid([0, 1]), {})).predict(0.5, u, u).tolist() == [4, 7.5]
+
+
+def test_predict_scales_the_entries_that_lie_on_no_diagonal():
+    rng, ring = np.random.default_rng(0), Grid(Axis.periodic(0, 1, 90))
+    y, u = rng.normal(size=(2, 90))
+    for term in second_difference(ring, 0), Term.from_matrix(ring, rng.normal(size=(90, 90))):
+        assert System(term).predict(0.1, y, u) == pytest.approx(y + 0.1 * (term.matrix @ u))
 
 
 def test_a_singular_shift_raises():

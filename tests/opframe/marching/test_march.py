@@ -238,10 +238,11 @@ def test_a_start_that_is_not_finite_is_refused():
         solve(replace(HEAT, initial=np.nan))
 
 
-def test_threads_change_no_bit_of_a_large_solve(monkeypatch):
+@pytest.mark.parametrize("problem", ["forward", "forward-moving"])
+def test_threads_change_no_bit_of_a_large_solve(problem, monkeypatch):
     results = []
     for count in "123":
         monkeypatch.setenv("OPFRAME_THREADS", count)
-        results.append(solve("forward", nodes=(501, 403), until=0.012, dt=0.001).values)
+        results.append(solve(problem, nodes=(501, 403), until=0.012, dt=0.001).values)
     assert np.array_equal(results[0], results[1])
     assert np.array_equal(results[0], results[2])

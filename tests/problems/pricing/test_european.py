@@ -81,9 +81,10 @@ def test_the_table_and_the_fallback_agree_and_the_table_serves_ordinary_quotes()
     rng = np.random.default_rng(0)
     x, c = 10 ** rng.uniform(-12, 2.5, 50_000), 10 ** -(10 ** rng.uniform(-12, 2.5, 50_000))
     c[:2] = 5e-324, 1e-310
-    plain = european._fill_gaps(x, c, 1 - c, np.full(x.size, np.nan))
+    european._fill_gaps(x, c, 1 - c, plain := np.full(x.size, np.nan))
     np.testing.assert_allclose(european.invert(np.array([x, c, 1 - c])), plain, rtol=1e-14)
-    s = european._look_up(european._locate(x, c, 1 - c), european._table())
+    european._locate(x, c, 1 - c, place := np.empty((3, x.size)))
+    european._look_up(place, european._table(), s := np.empty(x.size))
     european._polish(x, c, 1 - c, s)
     assert np.isfinite(s[(plain < 4) & (c > 1e-290)]).all()
 
