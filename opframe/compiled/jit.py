@@ -20,7 +20,7 @@ _kernels: set[object] = set()
 def kernel(function: Function) -> Function:
     """Compile ``function`` at its first call, and cache the result on disk where possible."""
     _kernels.add(function)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
         with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
             compiled._cache = KernelCache(compiled)

@@ -4,8 +4,6 @@ import difflib
 from collections.abc import Callable, Mapping
 from typing import TypeAlias, TypeGuard
 
-import numpy as np
-
 from opframe.arrays import Mask, Vector
 from opframe.core.operator import total
 from opframe.core.splitting import Parts, Splitting
@@ -88,11 +86,9 @@ class Freezer:
 
     def _verify(self, matrices: Matrices) -> None:
         whole, parts = matrices.raw, matrices.parts
-        probe = np.random.default_rng(0).random(whole.grid.size)
-        shares = [part.raw @ probe for part in parts.values()]
-        gap = np.abs(sum(shares) - whole @ probe).max()
+        gap = (total({name: part.raw for name, part in parts.items()}) - whole).norm()
         require(
-            not gap > 1e-9 * max(1.0, *(np.abs(share).max() for share in shares)),
+            not (gap > 1e-9 and gap > 1e-9 * max(part.raw.norm() for part in parts.values())),
             f"the parts from {type(self._splitting).__name__} do not sum to the operator",
         )
         implicit = [part for part in parts if part not in self.explicit]
