@@ -165,10 +165,12 @@ def test_phi_is_the_dense_one(k, h, count):
     if abs(h) < 1e-6:
         expected = v / math.factorial(k) + z @ v / math.factorial(k + 1)
     else:
-        expected = scipy.linalg.expm(z) @ v
-        for j in range(k):
-            expected = np.linalg.solve(z, expected - v / math.factorial(j))
-    assert system.phi(k, h, v) == pytest.approx(expected, abs=1e-9 if abs(h) == 0.01 else 1e-10)
+        # The recurrence that defines φ_k loses eight digits where z has an eigenvalue of 0.01.
+        # The exponential of [[z, I, 0, …], [0, 0, I, …], …] has φ_0, …, φ_k in its first row.
+        blocks = np.eye((k + 1) * count, k=count, dtype=z.dtype)
+        blocks[:count, :count] = z
+        expected = scipy.linalg.expm(blocks)[:count, -count:] @ v
+    assert system.phi(k, h, v) == pytest.approx(expected, abs=1e-11)
 
 
 def test_an_exponential_past_its_limit_is_refused_at_once():
