@@ -72,7 +72,7 @@ def find(base: type[T], name: str) -> type[T]:
         entry = registered(base)[name]
         module = load_module(entry.module)
         require(
-            entry.attr in dir(module) or hasattr(module, "__path__"),
+            hasattr(module, "__path__") or entry.attr in dir(module),
             f"{module.__file__} has no {entry.attr}; if that file is yours, it shadows the "
             f"package {entry.module!r}, so rename it",
         )
@@ -131,7 +131,11 @@ def name_of(instance: object) -> str:
     for base in KINDS:
         if isinstance(instance, base):
             for name, entry in registered(base).items():
-                if entry.attr == cls.__name__ and find(base, name) is cls:
+                if (
+                    cls.__name__ in entry.value
+                    and entry.attr == cls.__name__
+                    and find(base, name) is cls
+                ):
                     return name
     return cls.__name__
 

@@ -5,6 +5,7 @@ Heston's is a sum of four. Their factors stay in the cache, where arrays of weig
 """
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -15,11 +16,10 @@ from opframe.compiled.simd import WIDTH, Lanes, filled, load, store
 from opframe.compiled.threads import in_chunks
 
 _ROUNDING = 1e-13  # Of a row's largest weight: what the factors may miss.
-_PRODUCTS = (
-    4  # The kernel is written for so many. Twice as many would be no quicker than diagonals.
-)
+_TINY = 1e-300
+_PRODUCTS = 4  # The kernel is written for so many. Eight would be no quicker than diagonals.
 _LEAST_SIZE, _LEAST_WIDTH = 8000, 32  # Smaller arrays fit the cache; narrower rows vectorise badly.
-_BLOCK = 24  # Rows that are finished together, so that they are read from the nearest cache.
+_BLOCK = 50  # Rows that are finished together, so that they are read from the nearest cache.
 
 
 class Separable:
@@ -40,14 +40,19 @@ class Separable:
         rows, width = shape
         if rows * width < _LEAST_SIZE or width < _LEAST_WIDTH:
             return None
-        # Laid out like this, each Kronecker product is a matrix of rank one.
-        table, scale = np.empty((3, rows, 3, width)), np.zeros(shape)
+        scale = reduce(np.maximum, map(np.abs, weights.values()), np.zeros(shape))
+        # Unless all rows and columns are of one size, the large spoil the small with rounding.
+        by_row = scale.mean(axis=1, keepdims=True) + _TINY
+        by_column = (scale / by_row).mean(axis=0) + _TINY
+        sizes, table = by_row * by_column + _TINY, np.empty((3, rows, 3, width))
         for (down, right), weight in weights.items():
-            table[down + 1, :, right + 1] = weight
-            np.maximum(scale, np.abs(weight), out=scale)
-        leniency = np.tile(1 / (_ROUNDING * scale + 1e-300), 3)
-        f, g = np.zeros((_PRODUCTS, 3, rows)), np.zeros((_PRODUCTS, 3 * width))
-        return cls(f, g) if _factorise(table.reshape(3, rows, -1), leniency, f, g) else None
+            # Laid out like this, each Kronecker product is a matrix of rank one.
+            np.divide(weight, sizes, out=table[down + 1, :, right + 1])
+        f, g = np.zeros((_PRODUCTS, 3, rows)), np.zeros((_PRODUCTS, 3, width))
+        _factorise(table.reshape(3 * rows, -1), f.reshape(_PRODUCTS, -1), g.reshape(_PRODUCTS, -1))
+        if not (np.abs(table, out=table) <= (_ROUNDING * scale / sizes)[:, None]).all():
+            return None
+        return cls(f * by_row.T, (g * by_column).reshape(_PRODUCTS, -1))
 
     def multiply(self, u: Vector, plus: Vector, h: float, base: Vector) -> Vector:
         """As `Diagonals.multiply`."""
@@ -59,38 +64,24 @@ class Separable:
 
 
 @kernel
-def _factorise(rest: Array, leniency: Array, f: Array, g: Array) -> bool:
-    """Take products f·g out of ``rest`` by Gaussian elimination, until only rounding is left.
-
-    Returns whether the room in ``f`` was enough for that.
-    """
-    (_, rows, width), column = rest.shape, 0
-    for rank in range(len(f) + 1):
-        # The pivot is the largest entry beside its own row of A, so that small rows stay accurate.
-        largest, place = 1.0, (0, 0)
-        for d in range(3):
-            for i in range(rows):
-                row, lenient, larger = rest[d, i], leniency[i], 0
-                for j in range(width):
-                    larger += not abs(row[j]) * lenient[j] <= largest
-                if larger:
-                    place = d, i
-                    for j in range(width):
-                        if not abs(row[j]) * lenient[j] <= largest:
-                            largest, column = abs(row[j]) * lenient[j], j
-        if largest == 1:
-            return True
-        if rank == len(f):
+def _factorise(rest: Array, f: Array, g: Array) -> None:
+    """Take products f_k·g_k out of ``rest``, by Gaussian elimination with complete pivoting."""
+    for k in range(len(f) + 1):
+        largest, row, column = 0.0, 0, 0
+        for i in range(len(rest)):
+            own, larger, share, last = rest[i], 0, f[k - 1, i], g[k - 1]  # Both are 0 at first.
+            for j in range(own.size):
+                own[j] -= share * last[j]
+                larger += abs(own[j]) > largest
+            for j in range(own.size if larger else 0):
+                if abs(own[j]) > largest:
+                    largest, row, column = abs(own[j]), i, j
+        if k == len(f) or largest == 0:
             break
-        pivot_row = rest[place[0], place[1]].copy()
-        for j in range(width):
-            g[rank, j] = pivot_row[j] / pivot_row[column]
-        for d in range(3):
-            for i in range(rows):
-                f[rank, d, i] = share = rest[d, i, column]
-                for j in range(width):
-                    rest[d, i, j] -= share * g[rank, j]
-    return False
+        for i in range(len(rest)):
+            f[k, i] = rest[i, column]
+        for j in range(g.shape[1]):
+            g[k, j] = rest[row, j] / rest[row, column]
 
 
 @inline

@@ -290,16 +290,16 @@ class System:
         return self
 
     def _handed(self, **changes: Any) -> "System":
-        return self._copy(**changes)
+        return self._copy(changes)
 
-    def _placed(self, index: int, since_event: int, time: float) -> "System":
-        """The same system and parts, for another step."""
-        parts, copy = self._parts, self._copy(index=index, _since_event=since_event, time=time)
+    def _placed(self, place: dict[str, Any]) -> "System":
+        """The same system and parts, with the attributes that ``place`` them at another step."""
+        parts, copy = self._parts, self._copy(place)
         if parts:
-            copy._parts = {name: x._placed(index, since_event, time) for name, x in parts.items()}
+            copy._parts = {name: part._placed(place) for name, part in parts.items()}
         return copy
 
-    def _copy(self, **changes: Any) -> Self:
+    def _copy(self, changes: dict[str, Any]) -> Self:
         copy = object.__new__(type(self))
         copy.__dict__ = self.__dict__ | changes
         return copy

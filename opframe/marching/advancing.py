@@ -149,7 +149,9 @@ class Advancer:
         """A step of an equation that is its own average: one system then serves the whole march."""
         start = state.start
         self._system = self._system or interval.averaged(start.snapshot, Load())
-        system = self._system._placed(start.number, start.steps_since_event, interval.time)
+        system = self._system._placed(
+            {"index": start.number, "_since_event": start.steps_since_event, "time": interval.time}
+        )
         system.past, system.stepper = start.past, self.stepper
         self._guards.metzler(system.term, where)
         new, error = self._call(system, start.u, interval.dt, lambda: bool(self.tolerance))

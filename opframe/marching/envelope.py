@@ -12,7 +12,6 @@ import numpy as np
 
 from opframe.arrays import Vector
 from opframe.core.system import System
-from opframe.lazy import once
 from opframe.marching.interval import Interval, Load
 from opframe.space.grid import Grid
 
@@ -33,11 +32,11 @@ class Envelope(NamedTuple):
 
         ``states`` are some (t, u) of the step, at which to ask the equation's functions of u.
         """
-        dt, level, push = interval.dt, interval.level(), once(lambda: _push(interval, systems))
+        dt, level, pushed = interval.dt, interval.level(), None
         if states and interval.model.functions:
             rise = _outward(interval, states)
         else:
-            rise = 0.0 if (pushed := push()) is None else float(pushed.max())
+            rise = 0.0 if (pushed := _push(interval, systems)) is None else float(pushed.max())
         reports = [system.term.metzler() for system in systems]
         rate = max([0.0] + [report.largest_row_sum for report in reports])
         peak = max(self.peak, level)
@@ -46,6 +45,7 @@ class Envelope(NamedTuple):
         if rate * dt < 1e-9 or not (all(reports) or rate * dt > 1):
             return Envelope(grown)
         masses, bound = [], interval.model.boundary.bound
+        pushed = _push(interval, systems) if pushed is None else pushed
         for k, weights in enumerate(_measures(interval.model.grid)):
             sums = np.max([system.term.column_sums(weights) for system in systems], axis=0)
             mass = (
@@ -53,7 +53,7 @@ class Envelope(NamedTuple):
             )
             # The column of an edge node is an inflow of known size, and no rate of growth.
             mass += dt * level * sums[bound].clip(0).sum()
-            mass += 0 if (pushed := push()) is None else weights @ pushed
+            mass += 0 if pushed is None else weights @ pushed
             sums[bound] = 0
             masses.append(float(mass * _exp(dt * max(0, (sums / weights).max()))))
         return Envelope(grown, tuple(masses))

@@ -12,7 +12,7 @@ from opframe.errors import InputError, require, unknown
 from opframe.lazy import cached
 from opframe.space.boundary import Boundary
 from opframe.space.means import means
-from opframe.space.term import Term, as_term
+from opframe.space.term import Term, as_term, largest_difference
 
 Terms: TypeAlias = Mapping[str, Term]
 
@@ -86,7 +86,7 @@ class Freezer:
 
     def _verify(self, matrices: Matrices) -> None:
         whole, parts = matrices.raw, matrices.parts
-        gap = (total({name: part.raw for name, part in parts.items()}) - whole).norm()
+        gap = largest_difference(total({name: part.raw for name, part in parts.items()}), whole)
         require(
             not (gap > 1e-9 and gap > 1e-9 * max(part.raw.norm() for part in parts.values())),
             f"the parts from {type(self._splitting).__name__} do not sum to the operator",

@@ -50,7 +50,9 @@ class View(System):
 
     def averaged(self) -> System:
         average = follow(self._path, self._dynamics.use_average())
-        return average._copy(time=self.time, past=self.past, _since_event=self._since_event)
+        return average._copy(
+            {"time": self.time, "past": self.past, "_since_event": self._since_event}
+        )
 
     def with_split_edges(self) -> System:
         return self._as(type(self), _split_edges=True)

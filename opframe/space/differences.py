@@ -162,14 +162,17 @@ def _stencil(axis: Axis, derivative: int, side: Side, order: int, narrow: bool) 
 
 
 def _weights(distances: Array, derivative: int) -> Array:
-    """For each row of distances, the weights that differentiate polynomials exactly at 0."""
-    unit = np.abs(distances).max(axis=1, keepdims=True)
-    points = distances.shape[1]
-    powers = np.vander((distances / unit).ravel(), points, increasing=True).reshape(
-        -1, points, points
-    )
-    moments = np.eye(points)[None, :, [derivative]] * math.factorial(derivative)
-    weights = np.linalg.solve(powers.transpose(0, 2, 1), moments)[..., 0]
+    """For each row of distances, the weights that differentiate polynomials exactly at 0.
+
+    Weight i is that derivative of Lagrange's polynomial Π_{j≠i} (x − x_j)/(x_i − x_j).
+    """
+    x = distances.T.copy()
+    taylor = np.zeros((derivative + 2, *x.shape))  # The coefficients of x⁻¹, 1, x, and so on.
+    taylor[1] = 1
+    for shift in range(1, len(x)):
+        other = x[np.arange(len(x)) - shift]
+        taylor[1:] = (taylor[:-1] - other * taylor[1:]) / (x - other)
+    weights: Array = math.factorial(derivative) * taylor[-1]
     # What is zero on even spacing should be exactly zero, so that the stencil stays small.
-    weights[np.abs(weights) < 1e-12 * np.abs(weights).max(axis=1, keepdims=True)] = 0
-    return np.asarray(weights / unit**derivative, dtype=float)
+    weights[np.abs(weights) < 1e-12 * np.abs(weights).max(axis=0)] = 0
+    return weights.T

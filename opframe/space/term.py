@@ -222,7 +222,7 @@ class Term:
                 )
                 if (weight := first * there).any():
                     offset = tuple(a + b for a, b in zip(outer, inner, strict=True))
-                    weights[offset] = weights.get(offset, 0) + weight
+                    weights[offset] = weights[offset] + weight if offset in weights else weight
         return assembled(self.grid, weights)
 
     def _along_axes(self) -> list["Term"]:
@@ -338,6 +338,15 @@ def as_term(grid: Grid, matrix: Term | Matrix) -> Term:
         return Term.from_matrix(grid, matrix)
     require(same_nodes(matrix.grid, grid), "a term is on another grid than its operator")
     return matrix
+
+
+def largest_difference(one: Term, other: Term) -> float:
+    """max |a_ij − b_ij|. The weights that two terms share take no time."""
+    if one.weights is None or other.weights is None:
+        return float(abs(one.matrix - other.matrix).max())
+    offsets = one._weights | other._weights
+    pairs = ((one._weights.get(at, 0.0), other._weights.get(at, 0.0)) for at in offsets)
+    return max((float(np.abs(a - b).max()) for a, b in pairs if a is not b), default=0.0)
 
 
 def axes_in_flux_form(terms: Collection[Term]) -> set[int]:

@@ -8,7 +8,7 @@ from scipy.special import expm1, log1p
 from opframe import Array
 
 _NEAREST, _FARTHEST = 16.0, 4096.0  # The integral is cut off between these, once its tail is small.
-_PANELS, _POINTS = 256, 16  # Of the Gauss–Legendre rule.
+_MOST_PANELS, _POINTS = 256, 16  # Of the Gauss–Legendre rule.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
 _LONGEST_PHASE = 20.0  # In radians. The rule cannot follow a wave that turns further in one panel.
 _DOUBT = 1e-8  # As a share of the strike. A result that may be further off than this is NaN.
@@ -44,11 +44,15 @@ def expected_minimum(dynamics: Dynamics, moneyness: Array, variances: Array, t: 
     """
     reaches = _NEAREST * 2.0 ** np.arange(1 + round(np.log2(_FARTHEST / _NEAREST)))[:, None]
     level, slope = dynamics.exponents(reaches, t)
-    tails = np.abs(np.exp(level + slope * variances)) / reaches
+    exponents = level + slope * variances
+    tails = np.exp(exponents.real) / reaches
     enough = np.append(~(tails[:-1].max(axis=1) > 1e-12), True).argmax()
     reach, tail = reaches[enough, 0], tails[enough]
-    # The panels are finest near 0, where the integrand has its poles at ±i/2.
-    ends = reach * np.linspace(0, 1, _PANELS + 1) ** 2
+    # The panels are finest near 0, where the integrand has its poles at ±i/2. The first is then
+    # narrower than that ½, and the exponent changes by about 4 across the last.
+    change = np.abs(exponents[enough]).max() + reach * np.abs(np.log(moneyness)).max(initial=0)
+    panels = round(np.fmin(2 * reach**0.5 + change / 2, _MOST_PANELS))
+    ends = reach * np.linspace(0, 1, panels + 1) ** 2
     half = np.diff(ends)[:, None] / 2
     w = (ends[:-1, None] + half * (_NODES + 1)).ravel()
     level, slope = dynamics.exponents(w, t)
@@ -56,7 +60,7 @@ def expected_minimum(dynamics: Dynamics, moneyness: Array, variances: Array, t: 
     transform *= ((half * _WEIGHTS).ravel() / (w**2 + 0.25))[:, None]
     integral = np.exp(np.outer(np.log(moneyness), 0.5 + 1j * w)) @ transform
     # What the panels from each one onwards could add, and the first that is too wide for each row.
-    sizes = np.abs(transform).reshape(_PANELS, _POINTS, -1).sum(axis=1)
+    sizes = np.abs(transform).reshape(panels, _POINTS, -1).sum(axis=1)
     rest = np.vstack([sizes[::-1].cumsum(axis=0)[::-1], np.zeros(variances.size)])
     followed = (2 * half * np.abs(np.log(moneyness)) < _LONGEST_PHASE).sum(axis=0)
     doubt = np.sqrt(moneyness)[:, None] * rest[followed] + tail

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opframe import Grid, InputError, SchemeWarning, load, solve
+from opframe import Grid, InputError, SchemeWarning, load, march, solve
 from problems import Heston
 from tests.convergence import orders
 from tests.peers import black_scholes, quantlib_heston
@@ -87,3 +87,15 @@ def test_the_american_puts_of_ikonen_and_toivanen(stepper, tmp_path):
 def test_impossible_parameters_are_refused(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         Heston(**bad)
+
+
+def test_the_operator_is_applied_from_its_factors_whatever_the_parameters():
+    rng = np.random.default_rng(5)
+    for rate, kappa, vol_of_vol, rho, until in rng.uniform(
+        [0, 0.1, 0.1, -0.9, 0.1], [0.08, 8, 1, 0.5, 10], size=(20, 5)
+    ):
+        problem = Heston(rate=rate, kappa=kappa, vol_of_vol=vol_of_vol, rho=rho)
+        term = next(march(problem, nodes=(200, 100), until=until, dt=until / 100)).system.term
+        assert term._separable
+        u = rng.normal(size=term.grid.size)
+        assert (np.abs(term @ u - term.matrix @ u) < 1e-12 * term.row_norms()).all()
