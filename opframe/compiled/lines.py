@@ -42,6 +42,8 @@ class LineFactors:
 
     _factors: object
     _sweep: Callable[..., None]
+    _turned: tuple[int, int] | None = None
+    """If the sweep takes transposed vectors, the shape in which to transpose them."""
 
     def __init__(self, lines: Lines, bands: Mapping[int, Vector], h: complex) -> None:
         # Threads share out the lines, or the bundles of them. Each chunk must be worth a thread.
@@ -52,10 +54,20 @@ class LineFactors:
         if width == 1 and not h.imag:
             sound = self._tridiagonal(lines, rows, h.real)
         else:
-            used = np.zeros((len(rows), lines.length), dtype=bool)
-            self._factors, self._sweep = (np.multiply(-h, rows), used), banded.solve
-            sound = in_chunks(banded.factor, *lines, self._factors, grain=self._grain)
+            sound = self._banded(lines, rows, h)
         self.stable = all(sound)
+
+    def _banded(self, lines: Lines, rows: tuple[Vector, ...], h: complex) -> list[bool]:
+        lu = np.empty((len(rows), rows[0].size), np.result_type(h, float))
+        if lines.step == 1 and lines.number > 1:  # They lie end to end, so turn them abreast.
+            self._turned = lines.number, lines.length
+            self._layout = lines.number, lines.length, 1, lines.number
+        for band, row in zip(lu, rows, strict=True):
+            turned = row.reshape(self._turned or -1).T
+            np.multiply(turned, -h, out=band.reshape(turned.shape))
+        used = np.zeros((len(rows), lines.length), dtype=bool)
+        self._factors, self._sweep = (lu, used), banded.solve
+        return in_chunks(banded.factor, *self._layout, self._factors, grain=self._grain)
 
     def _tridiagonal(self, lines: Lines, rows: tuple[Vector, ...], h: float) -> list[bool]:
         count, size = lines.number, rows[0].size
@@ -75,6 +87,13 @@ class LineFactors:
 
     def solve(self, rhs: Vector, extra: Vector, before: complex, after: float) -> Vector:
         """(I − h·A)⁻¹(rhs + before·extra) + after·extra, in one pass each way."""
+        if shape := self._turned:
+            turned = (rhs + before * extra if before else rhs).reshape(shape).T.ravel()
+            x = self._swept(turned, turned, 0 * before, 0.0).reshape(shape[::-1]).T.ravel()
+            return x + after * extra if after else x
+        return self._swept(rhs, extra, before, after)
+
+    def _swept(self, rhs: Vector, extra: Vector, before: complex, after: float) -> Vector:
         x = np.empty(rhs.size, rhs.dtype)
         vectors = rhs, extra, before, after, x
         in_chunks(self._sweep, *self._layout, self._factors, *vectors, grain=self._grain)
