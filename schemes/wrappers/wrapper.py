@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 
 from opframe import InputError, System, TimeStepper, Vector
 
@@ -37,4 +38,4 @@ def in_pieces(stepper: TimeStepper, system: System, u: Vector, dt: float, count:
 
 def multistep(stepper: TimeStepper) -> bool:
     # A subclass that is older than the attribute may keep something else under its name.
-    return isinstance(stepper.memory, int) and stepper.memory > 0
+    return isinstance(stepper.memory, Integral) and int(stepper.memory) > 0
