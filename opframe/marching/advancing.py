@@ -18,7 +18,7 @@ from opframe.lazy import once
 from opframe.marching.closeness import Closeness
 from opframe.marching.constraining import constrained
 from opframe.marching.dynamics import Dynamics
-from opframe.marching.envelope import Envelope
+from opframe.marching.envelope import Envelope, runs_away
 from opframe.marching.forcing import Forcing, Given
 from opframe.marching.freezing import Freezer
 from opframe.marching.guards import Extent, Guards
@@ -133,6 +133,8 @@ class Advancer:
             self._guards.unconverged(increments, where, strict=self.tolerance is not None)
         envelope = self._envelope(state, interval, last)
         self._guards.growth(envelope, last.u, last.extent)
+        if model.functions:
+            envelope = envelope.as_far_as_used(state.envelope, last.max_norm)
         # The last iterate's operator is within the tolerance of L(t, u), so it serves again.
         serves = converged and not model.functions and last.after
         snapshot = serves or interval.snapshot(end, last.u)
@@ -223,6 +225,12 @@ class Advancer:
 
     def _envelope(self, state: State, interval: Interval, last: _Iterate) -> Envelope:
         states = [(interval.time, state.start.u)]
+        if self._guards.exceeds(state.envelope, last.u, last.extent) and runs_away(
+            interval, last.u
+        ):
+            # The slope of a reaction at such states would excuse any growth, so it is left out.
+            plain = interval.frozen(*states[0], Load(), slopes=False)
+            return state.envelope.grown(interval, [plain], states)
         envelope = state.envelope.grown(interval, [last.system], states)
         whole = last.averaged and not self.model.functions
         if not whole and self._guards.exceeds(envelope, last.u, last.extent, nearly=True):

@@ -15,6 +15,8 @@ from opframe.core.system import System
 from opframe.marching.interval import Interval, Load
 from opframe.space.grid import Grid
 
+_RUNAWAY = 100  # Times ‖u‖∞ in a step. An exponential would have to grow e¹⁰⁰-fold to get there.
+
 
 class Envelope(NamedTuple):
     peak: float
@@ -58,6 +60,13 @@ class Envelope(NamedTuple):
             masses.append(float(mass * _exp(dt * max(0, (sums / weights).max()))))
         return Envelope(grown, tuple(masses))
 
+    def as_far_as_used(self, before: "Envelope", max_norm: float) -> "Envelope":
+        """These bounds, less the growth since ``before`` that the solution has not used.
+
+        A reaction's slope overstates the growth, and compounded over a march it would allow any.
+        """
+        return Envelope(min(self.peak, max(before.peak, max_norm)), self.masses)
+
     def excess_mass(self, grid: Grid, u: Vector, limit: float) -> tuple[float, float] | None:
         """A 1-norm of u that is over ``limit`` times its bound, and that bound."""
         if self.masses:
@@ -65,6 +74,15 @@ class Envelope(NamedTuple):
                 if (mass := float(weights @ np.abs(u))) > limit * bound > 0:
                     return mass, bound
         return None
+
+
+def runs_away(interval: Interval, u: Vector) -> bool:
+    """Whether the step has ended on a u that the equation's functions change far too fast."""
+    if not interval.model.functions:
+        return False
+    values = interval.snapshot(interval.end.time, u).values
+    change = interval.dt * np.abs(sum(values.values()) * interval.model.boundary.free).max()
+    return not change <= _RUNAWAY * np.abs(u).max()
 
 
 def _push(interval: Interval, systems: Sequence[System]) -> Vector | None:

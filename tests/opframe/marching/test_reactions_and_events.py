@@ -344,3 +344,30 @@ def test_a_reaction_that_only_damps_does_not_excuse_a_blow_up(stepper, edges):
     equation = Equation(HEAT, np.eye(21)[9], edges, reaction=lambda t, u: -(u**3))
     with pytest.raises(opframe.DivergenceError, match=r"step [12] .*norm grew"):
         solve(equation, stepper=stepper, dt=0.01, until=0.07)
+
+
+@pytest.mark.parametrize("dt", [0.2, 0.3, 0.5])
+@pytest.mark.parametrize("stepper", ["explicit-euler", "heun", "rk4", "ssp-rk3", "ros2"])
+def test_the_slope_of_a_reaction_at_a_wild_state_does_not_excuse_that_state(stepper, dt, recwarn):
+    largest = []  # The true solution stays below 7, and a solve may end after any step.
+    with pytest.raises(opframe.DivergenceError, match="max norm grew"):
+        largest.extend(
+            np.abs(step.values).max()
+            for step in march("brusselator", nodes=(21, 21), stepper=stepper, dt=dt)
+        )
+    assert max(largest, default=0) < 100
+
+
+@pytest.mark.parametrize(
+    ("rate", "stepper", "end"),
+    [
+        (lambda t, u: 8 * u, "etd-rk4", 1e-3 * np.exp(8)),
+        (lambda t, u: 1e6 * u * (1 - u), "implicit-euler", 1),
+        (lambda t, u: 1e6 * (t > 0.9) * (1 - u), "implicit-euler", 1),
+    ],
+)
+def test_a_reaction_may_rightly_multiply_the_solution_in_one_step(rate, stepper, end):
+    grid = Grid(Axis.uniform(0, 1, 5))
+    equation = Equation(ConstantOperator(grid, {"none": Term(grid, {})}), 1e-3, reaction=rate)
+    solution = solve(equation, stepper=stepper, dt=1, until=1)
+    assert solution.values[-1] == pytest.approx(end, rel=1e-5)
