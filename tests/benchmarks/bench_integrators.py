@@ -129,7 +129,7 @@ def compare(name, problem, truth, tolerances, target):
     for peer, ways in peers.items():
         with warnings.catch_warnings(action="ignore"):
             theirs, settings, their_error = best(ways, truth, error, tolerances)
-            mine, other = race(ours, theirs, repeats=2)
+            mine, other = race(ours, theirs, repeats=2, seconds=20)
         detail = f"{mine:.2f} s for {error:.1e}, against {other:.2f} s for {their_error:.1e}"
         detail += f" ({settings})"
         verdict = (f"≥ {target}×", other >= target * mine) if target else ("", None)

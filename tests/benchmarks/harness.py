@@ -45,15 +45,19 @@ def threads(count):
         yield
 
 
-def race(*contenders, repeats=5):
-    """The best warm time of each callable in seconds. They take turns, and so share any noise."""
-    best = [float("inf")] * len(contenders)
-    for turn in range(repeats + 1):
+def race(*contenders, repeats=5, seconds=0):
+    """The best warm time of each callable in seconds. They take turns, and so share any noise.
+
+    There are at least ``repeats`` turns, and more until the race has lasted ``seconds``.
+    """
+    for contender in contenders:
+        contender()
+    best, end = [float("inf")] * len(contenders), time.perf_counter() + seconds
+    while (repeats := repeats - 1) >= 0 or time.perf_counter() < end:
         for k, contender in enumerate(contenders):
             start = time.perf_counter()
             contender()
-            if turn:
-                best[k] = min(best[k], time.perf_counter() - start)
+            best[k] = min(best[k], time.perf_counter() - start)
     return best
 
 
