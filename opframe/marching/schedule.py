@@ -93,15 +93,15 @@ def _on_a_clock(landings: list[float], dt: float, clock: Clock) -> list[tuple[fl
     )
     counts = np.ceil(np.diff(read(landings)) / ticks.min() * (1 - 1e-12))
     _check_count(counts.sum(), dt, until)
-    times = [start]
-    for (first, last), count in zip(pairwise(landings), counts, strict=True):
-        wanted = np.linspace(read(first), read(last), max(int(count), 1) + 1)[1:-1]
-        low, high = np.full(wanted.size, first), np.full(wanted.size, last)
-        for _ in range(60):
-            middle = (low + high) / 2
-            early = read(middle) < wanted
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        times += [*high.tolist(), last]
+    between = np.maximum(counts.astype(int), 1) - 1  # How many steps end between two landings.
+    spans = zip(pairwise(read(landings)), between, strict=True)
+    wanted = np.concatenate([np.linspace(*ends, count + 2)[1:-1] for ends, count in spans])
+    low, high = np.repeat(landings[:-1], between), np.repeat(landings[1:], between)
+    for _ in range(60):
+        middle = (low + high) / 2
+        early = read(middle) < wanted
+        low, high = np.where(early, middle, low), np.where(early, high, middle)
+    times = sorted([*landings, *high.tolist()])
     return [(last, last - first) for first, last in pairwise(times) if last > first]
 
 

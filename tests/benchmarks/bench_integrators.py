@@ -1,7 +1,7 @@
 """Our defaults beside general integrators, which get our operator and their best settings.
 
-For each way of using a peer, the loosest tolerance that matches our error is found first. The
-quickest of those ways is then timed.
+Every way of using a peer is tried from loose tolerances to tight ones, until it matches our error.
+The quickest of those ways is then timed.
 """
 
 import time
@@ -17,6 +17,11 @@ from problems import Brusselator, ForwardMoving
 from tests.benchmarks.harness import Row, race
 
 MOST_STEPS = 1000  # A run of CVODE that needs more has stalled.
+CVODE_SOLVERS = {
+    "GMRES": {"linsolver": "gmres"},
+    "GMRES of 10 vectors": {"linsolver": "gmres", "krylov_dim": 10},
+    "BiCGStab": {"linsolver": "bicgstab"},
+}
 
 
 class Lines:
@@ -70,7 +75,7 @@ class Lines:
         )
         return self.whole(self.span[1], solved.y[:, -1] if solved.success else np.nan).copy()
 
-    def cvode(self, preconditioned, rtol):
+    def cvode(self, rtol, preconditioned, **options):
         kept = {}
 
         def rate(t, y, out):
@@ -91,13 +96,22 @@ class Lines:
                 v = line.solve(kept["gamma"] / 2, v)
             out[:] = v[self.free]
 
-        options = {"linsolver": "gmres", "max_num_steps": MOST_STEPS}
+        options["max_num_steps"] = MOST_STEPS
         if preconditioned:
             options["precond"] = CVODEPrecond(set_up, precondition)
         solved = CVODE(rate, rtol=rtol, atol=rtol / 1e3, **options).solve(
             np.linspace(*self.span, 3), self.start
         )
         return self.whole(self.span[1], solved.y[-1] if solved.success else np.nan).copy()
+
+    def cvode_ways(self, preconditioned):
+        return {
+            f"{name}, order up to {order}": partial(
+                self.cvode, preconditioned=preconditioned, max_order=order, **solver
+            )
+            for name, solver in CVODE_SOLVERS.items()
+            for order in (3, 5)
+        }
 
 
 def best(ways, truth, allowed, tolerances):
@@ -121,10 +135,8 @@ def compare(name, problem, truth, tolerances, target):
             "our Jacobian": partial(lines.scipy, True),
             "jac_sparsity": partial(lines.scipy, False),
         },
-        "CVODE": {
-            "GMRES": partial(lines.cvode, False),
-            "GMRES with our line solves": partial(lines.cvode, True),
-        },
+        "CVODE": lines.cvode_ways(preconditioned=False),
+        "CVODE with our line solves": lines.cvode_ways(preconditioned=True),
     }
     for peer, ways in peers.items():
         with warnings.catch_warnings(action="ignore"):
@@ -140,7 +152,8 @@ def run():
     moving = ForwardMoving()
     truth = moving.reference(Lines(moving).grid, 1.0).ravel()
     # Looser tolerances than these make the peers stall, or miss our error by far.
-    yield from compare("forward-moving", moving, truth, [1e-4, 3e-5, 1e-5, 3e-6, 1e-6], target=4)
+    tolerances = [1e-4, 3e-5, 1.5e-5, 1e-5, 7e-6, 3e-6, 1e-6]
+    yield from compare("forward-moving", moving, truth, tolerances, target=4)
     # It has no closed form, so the error is the one in time alone.
     truth = opframe.solve(Brusselator(), stepper="rk4", dt=0.002).values[-1].ravel()
     yield from compare(
