@@ -1,5 +1,6 @@
 """The one way kernels are compiled."""
 
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from opframe.compiled.cache import KernelCache
 
@@ -27,25 +29,40 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It needs no costly way in from Python."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
 def inline(function: Function) -> Function:
     """Compile a scalar helper into each kernel that calls it, so that their loops vectorise."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Logs the first compilation, which is the only slow part of a first run."""
+class _Listener(event.Listener):  # type: ignore[misc]
+    """Logs the first compilation of a kernel, and pauses the garbage collector during each.
 
-    given = False
+    Numba makes so many objects that searching them would take a tenth of a first run.
+    """
+
+    logged = False
+    paused_for: object = None
 
     def on_start(self, started: Any) -> None:
-        function = started.data["dispatcher"].py_func
-        if not self.given and function in _kernels:
-            self.given = True
+        if started.data["dispatcher"].py_func not in _kernels:
+            return
+        if not self.logged:
+            self.logged = True
             logging.getLogger("opframe").info("compiling kernels; later runs will reuse them")
+        if gc.isenabled():
+            self.paused_for = started.data
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
-_notice = _Notice()
-event.register("numba:compile", _notice)
+_listener = _Listener()
+event.register("numba:compile", _listener)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opframe import Array, Indices, Mask
-from opframe.compiled.jit import inline, kernel
+from opframe.compiled.jit import helper, inline, kernel
 from opframe.compiled.lagrange import lagrange_weight
 from problems.pricing.bounds import put_floor
 from problems.pricing.european import from_bound, share
@@ -107,7 +107,7 @@ def _sweeping_as_needed(
 _weight = kernel(lagrange_weight)
 
 
-@kernel
+@helper
 def _cubic(t: float, a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """The value and slope at t of the cubic through a, b, c and d at 0, 1, 2 and 3."""
     values, value, slope = (a, b, c, d), 0.0, 0.0
@@ -154,7 +154,7 @@ class _Point(NamedTuple):
     """The American's lower bound less the European's."""
 
 
-@kernel
+@helper
 def _point(table: Table, x: float, time: float) -> _Point:
     rate, dividend, root = table.rate * time, table.dividend * time, math.sqrt(time)
     forward, floor = x + rate - dividend, put_floor(x, rate, dividend)
@@ -164,7 +164,7 @@ def _point(table: Table, x: float, time: float) -> _Point:
     return _Point(x, level, _LOWEST * root, abs(forward), scale, floor, shortfall)
 
 
-@kernel
+@helper
 def _european(point: _Point, height: float) -> tuple[float, float]:
     """The European put less the American's lower bound at a height in rungs, and its slope."""
     s = point.lowest * math.exp(height * _SPACING)
@@ -172,7 +172,7 @@ def _european(point: _Point, height: float) -> tuple[float, float]:
     return point.scale * c - point.shortfall, point.scale * density * s * _SPACING
 
 
-@kernel
+@helper
 def _excess(table: Table, point: _Point, height: float, seen: Array) -> tuple[float, float]:
     """The price less its lower bound at a height in rungs, and its slope.
 
@@ -220,7 +220,7 @@ def _prices(table: Table, x: Array, time: Array, s: Array, prices: Array) -> int
     return len(x)
 
 
-@kernel
+@helper
 def _european_height(point: _Point, target: float) -> float:
     """Roughly where the European's excess is ``target``. The American's height is a little less."""
     c = (target + point.shortfall) / point.scale

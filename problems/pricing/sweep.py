@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opframe import Array
-from opframe.compiled.jit import inline, kernel
+from opframe.compiled.jit import helper, inline, kernel
 from problems.pricing.european import share
 
 LANES = 8
@@ -68,7 +68,7 @@ def position(x: float, grid: Array) -> float:
     return float((math.copysign(u, x - middle) - start) / spacing)
 
 
-@kernel
+@helper
 def _lay_out(rate: float, dividend: float, s: float, grid: Array, x: Array) -> None:
     """Choose a rung's grid, and its nodes x."""
     drift = rate - dividend - s * s / 2
@@ -109,7 +109,7 @@ def _lay_out(rate: float, dividend: float, s: float, grid: Array, x: Array) -> N
         x[i] = middle + math.copysign(1.0, u) * (offset + width * math.sinh(abs(u) - shift))
 
 
-@kernel
+@helper
 def _discretise(rate: float, dividend: float, s: Array, x: Array) -> Array:
     """The operator's weights below, on and above each node. The end nodes have none."""
     weights = np.zeros((3, len(x)))
@@ -122,7 +122,7 @@ def _discretise(rate: float, dividend: float, s: Array, x: Array) -> Array:
     return weights
 
 
-@kernel
+@helper
 def _gain(
     rate: float, dividend: float, time: float, s: Array, x: Array, payoff: Array, gain: Array
 ) -> None:
@@ -136,7 +136,7 @@ def _gain(
         gain[i] = value if value > 0 else 0.0
 
 
-@kernel
+@helper
 def _project(weights: Array, dt: float, source: Array, gain: Array, e: Array, link: Array) -> None:
     """Solve (1 − dt·L)·e = source wherever e > gain, and set e = gain elsewhere.
 
@@ -161,14 +161,14 @@ def _project(weights: Array, dt: float, source: Array, gain: Array, e: Array, li
         e[j + lanes] = held if held > gain[j + lanes] else gain[j + lanes]
 
 
-@kernel
+@helper
 def _mirror(values: Array, mirrored: Array) -> Array:
     for i in range(len(values)):
         mirrored[i] = values[len(values) - 1 - i]
     return mirrored
 
 
-@kernel
+@helper
 def _find_region(x: Array, e: Array, gain: Array, stop: int, region: Array) -> int:
     """Each rung's nodes just outside its exercise region. Returns where the highest one ends."""
     end = 0

@@ -153,5 +153,6 @@ def test_our_own_kernels_keep_their_fingerprints_until_a_constant_changes(tmp_pa
     with (tmp_path / "problems" / "pricing" / "special.py").open("a") as file:
         file.write("ROOT_TWO_PI = 2.5\n")
     changed = {line.split()[0] for line in fingerprints(ROOT) ^ fingerprints(tmp_path)}
-    assert "problems.pricing.vanilla" in changed
+    # The sweep reaches that constant only through a helper that is a plain function.
+    assert {"problems.pricing.vanilla", "problems.pricing.sweep"} <= changed
     assert not any(name.startswith("opframe") for name in changed)
