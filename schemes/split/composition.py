@@ -29,7 +29,6 @@ from schemes.wrappers.wrapper import multistep
 # The largest δ·μ∞ of an implicit part, and δ·‖A‖∞ of an explicit one: Heun's stability limit.
 _REACH = 2.0
 _MOST_SUBSTEPS = 100_000
-_MANY_SUBSTEPS = 100  # Beyond this many, a wide stencil is worth a sharper analysis.
 _DECAY = System(Term(Grid([0.0]), {(0,): -1.0}))
 
 
@@ -55,6 +54,8 @@ class Composition(TimeStepper):
     explicit: TimeStepper = Heun()
     _passes: ClassVar[int]
     """How often a sub-step visits a part."""
+    _many: ClassVar[int] = 1000
+    """Beyond this many sub-steps a wide stencil gets a sharper analysis, at a cost in accuracy."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.inner, TimeStepper) and isinstance(self.explicit, TimeStepper)):
@@ -97,9 +98,9 @@ class Composition(TimeStepper):
         if self.substeps:
             return [dt / self.substeps] * self.substeps
         longest = self._longest_substep(system)
-        if abs(dt) > _MANY_SUBSTEPS * longest and is_wide(system):
+        if abs(dt) > self._many * longest and is_wide(system):
             sharper = self._longest_substep(system, inner_nodes(system))
-            longest = max(longest, min(sharper, abs(dt) / _MANY_SUBSTEPS))
+            longest = max(longest, min(sharper, abs(dt) / self._many))
         if abs(dt) <= longest:
             return [dt]
         if not abs(dt) <= _MOST_SUBSTEPS * longest:
@@ -172,6 +173,7 @@ class Lie(Composition):
     explicit: TimeStepper = ExplicitEuler()
     balanced: bool | None = None
     _passes = 1
+    _many = 100  # Balancing keeps long sub-steps accurate.
 
     @property
     def order(self) -> float | None:
