@@ -66,7 +66,11 @@ def check_fields(instance: object, only: Collection[str] | None = None) -> None:
         known = parameters_of(cls)
         for field in fields(instance):
             if field.init and field.name in known and (only is None or field.name in only):
-                _check(field.name, known[field.name][0], getattr(instance, field.name))
+                hint, value = known[field.name][0], getattr(instance, field.name)
+                _check(field.name, hint, value)
+                if get_origin(hint) is Literal:  # 2.0 passes for the choice 2, but sizes no array.
+                    choices = get_args(hint)
+                    object.__setattr__(instance, field.name, choices[choices.index(value)])
 
 
 def _alternatives(hint: Any) -> tuple[Any, ...]:

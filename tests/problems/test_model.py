@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import opframe
-from problems import AnisotropicDiffusion, ConvectionDiffusion, Heat
+from problems import AllenCahn, AnisotropicDiffusion, ConvectionDiffusion, FokkerPlanck, Heat
 
 
 def error(problem, count, **options):
@@ -66,3 +66,10 @@ def test_the_metzler_claim_is_what_the_march_finds(problem, count, metzler):
 def test_impossible_parameters_are_refused_by_name(cls, parameters):
     with pytest.raises(opframe.InputError, match=next(iter(parameters))):
         cls(**parameters)
+
+
+@pytest.mark.parametrize("cls", [Heat, AllenCahn, FokkerPlanck])
+@pytest.mark.parametrize("one", [1.0, np.int64(1), True])
+def test_a_number_that_equals_a_choice_stands_for_it(cls, one):
+    given, plain = (opframe.solve(cls(dimensions=d), nodes=21, until=0.05) for d in (one, 1))
+    np.testing.assert_array_equal(given.values, plain.values)
