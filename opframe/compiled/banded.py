@@ -7,17 +7,16 @@ takes one node of every line, and vectorises.
 from typing import Any
 
 import numpy as np
-from numba import uint64
 
 from opframe.arrays import Array, Mask, Vector
-from opframe.compiled.jit import inline, kernel
+from opframe.compiled.jit import inline, kernel, unsigned
 from opframe.compiled.tridiagonal import GROWTH
 
 
 @inline
 def _span(start: int, stop: int, j: int, step: int, size: int) -> tuple[Any, Any]:
     """The number of node j on line ``start``, and how many lines before ``stop`` have a node j."""
-    return uint64(start + j * step), uint64(max(0, min(stop, size - j * step) - start))
+    return unsigned(start + j * step), unsigned(max(0, min(stop, size - j * step) - start))
 
 
 @kernel
@@ -44,7 +43,7 @@ def factor(
             if nonzero:  # Threads share the marks, so none is ever taken away.
                 used[band, j] = True
         for back in range(min(width, j), 0, -1):
-            lower, pivot = width - back, node - uint64(back * step)
+            lower, pivot = width - back, node - unsigned(back * step)
             if not used[lower, j]:
                 continue
             for k in range(count):
@@ -76,7 +75,7 @@ def solve(
         for back in range(1, min(width, j) + 1):
             if used[width - back, j]:
                 for i in range(node, node + count):
-                    x[i] -= lu[width - back, i] * x[i - uint64(back * step)]
+                    x[i] -= lu[width - back, i] * x[i - unsigned(back * step)]
     for j in range(length - 1, -1, -1):
         node, count = _span(start, stop, j, step, x.size)
         for ahead in range(1, min(width, length - 1 - j) + 1):

@@ -7,10 +7,9 @@ solution is B⁻¹·rhs plus a combination of B⁻¹·e for the unit vectors e o
 import math
 
 import numpy as np
-from numba import uint64
 
 from opframe.arrays import Array, Indices, Vector
-from opframe.compiled.jit import kernel
+from opframe.compiled.jit import kernel, unsigned
 from opframe.compiled.lines import LineFactors
 
 _WORST_CONDITION = 1e10  # Of the small system for the ends. Beyond it, pivoting is safer.
@@ -81,10 +80,10 @@ def _close(
             first, second, rest = shares[k], shares[other] * paired, after * (k == 0)
             if inner == 1:
                 p, q = first[0], second[0]
-                for j in range(uint64(count)):
+                for j in range(unsigned(count)):
                     block[j] += p * one[j] + q * two[j] + rest * more[j]
                 continue
             for start in range(0, count * inner, inner):
-                for b in range(uint64(inner)):
-                    i = uint64(start) + b
+                for b in range(unsigned(inner)):
+                    i = unsigned(start) + b
                     block[i] += first[b] * one[i] + second[b] * two[i] + rest * more[i]

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numba import uint64
 
 from opframe.arrays import Array, Indices, Mask, Vector
-from opframe.compiled.jit import kernel
+from opframe.compiled.jit import kernel, unsigned
 from opframe.compiled.simd import WIDTH, entries, filled, load, store, where
 from opframe.compiled.threads import in_chunks
 
@@ -174,7 +173,7 @@ def _means_on(
     nonzero = 0
     for k in range(len(ones)):
         one, other, out = ones[k], others[k], means[k * rows.size :]
-        for i in range(uint64(start), uint64(stop)):
+        for i in range(unsigned(start), unsigned(stop)):
             mean = one[i] + share * (other[i] - one[i])
             out[i] = mean if rows[i] else 0.0
         for i in range(start, stop):

@@ -18,6 +18,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _kernels: set[object] = set()
 
+# An index that cannot be negative needs no test for wrapping round, so its loop can vectorise.
+# Uncompiled, NumPy 1 would make a float of its sum with a plain integer.
+unsigned = int if numba.config.DISABLE_JIT else numba.uint64
+
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` at its first call, and cache the result on disk where possible."""

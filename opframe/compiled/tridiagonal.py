@@ -14,10 +14,9 @@ A kernel that factors returns whether every pivot was sound.
 from typing import TypeAlias
 
 import numpy as np
-from numba import uint64
 
 from opframe.arrays import Array, Vector
-from opframe.compiled.jit import inline, kernel
+from opframe.compiled.jit import inline, kernel, unsigned
 from opframe.compiled.simd import WIDTH, Lanes, columns, entries, filled, load, store, where
 
 Three: TypeAlias = tuple[Vector, Vector, Vector]
@@ -43,8 +42,8 @@ def factor_abreast(
     (lower, own, upper), left, scale, right = bands, factors[0], factors[1], factors[2]
     carried, sound = np.zeros(stop - start), True
     for first in range(start, own.size, step):
-        for k in range(uint64(min(stop - start, own.size - first))):
-            i = uint64(first) + k
+        for k in range(unsigned(min(stop - start, own.size - first))):
+            i = unsigned(first) + k
             left[i], scale[i], c, row = _eliminate(h, lower[i], own[i], upper[i], carried[k])
             right[i] = carried[k] = c
             sound &= row
@@ -59,13 +58,13 @@ def solve_abreast(
     left, scale, right = factors[0], factors[1], factors[2]
     carried = np.zeros(stop - start)
     for first in range(start, x.size, step):
-        for k in range(uint64(min(stop - start, x.size - first))):
-            i = uint64(first) + k
+        for k in range(unsigned(min(stop - start, x.size - first))):
+            i = unsigned(first) + k
             carried[k] = x[i] = scale[i] * (rhs[i] + before * extra[i]) + left[i] * carried[k]
     carried[:] = 0
     for first in range(start + (length - 1) * step, -1, -step):
-        for k in range(uint64(max(0, min(stop - start, x.size - first)))):
-            i = uint64(first) + k
+        for k in range(unsigned(max(0, min(stop - start, x.size - first)))):
+            i = unsigned(first) + k
             carried[k] = value = x[i] + right[i] * carried[k]
             x[i] = value + after * extra[i]
 
@@ -138,7 +137,7 @@ def factor_singly(
     (lower, own, upper), sound = bands, True
     for first in range(start * length, stop * length, length):
         c = 0.0
-        for i in range(uint64(first), uint64(first + length)):
+        for i in range(unsigned(first), unsigned(first + length)):
             factors[0, i], factors[1, i], c, row = _eliminate(h, lower[i], own[i], upper[i], c)
             factors[2, i] = c
             sound &= row
@@ -153,10 +152,10 @@ def solve_singly(
     left, scale, right = factors[0], factors[1], factors[2]
     for first in range(start * length, stop * length, length):
         value = 0.0
-        for i in range(uint64(first), uint64(first + length)):
+        for i in range(unsigned(first), unsigned(first + length)):
             x[i] = value = left[i] * value + scale[i] * (rhs[i] + before * extra[i])
         value = 0.0
         for back in range(length):
-            i = uint64(first + length - 1 - back)
+            i = unsigned(first + length - 1 - back)
             value = right[i] * value + x[i]
             x[i] = value + after * extra[i]

@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import uint64
 
 from opframe.arrays import Array, Vector
-from opframe.compiled.jit import kernel
+from opframe.compiled.jit import kernel, unsigned
 from opframe.compiled.simd import WIDTH, entries, filled, load, where
 
 _LANES = 256  # Partial sums of a dot product, which vector instructions fill side by side.
@@ -51,8 +50,8 @@ def dot(a: Vector, b: Vector) -> Any:
     sums = np.zeros(_LANES, a.dtype)
     whole = a.size - a.size % _LANES
     for first in range(0, whole, _LANES):
-        for k in range(uint64(_LANES)):
-            sums[k] += np.conj(a[uint64(first) + k]) * b[uint64(first) + k]
+        for k in range(unsigned(_LANES)):
+            sums[k] += np.conj(a[unsigned(first) + k]) * b[unsigned(first) + k]
     for i in range(whole, a.size):
         sums[0] += np.conj(a[i]) * b[i]
     total = sums[0]

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opframe import Array
-from opframe.compiled.jit import helper, inline, kernel
+from opframe.compiled.jit import helper, inline, kernel, unsigned
 from problems.pricing.european import share
 
 LANES = 8
@@ -143,12 +143,11 @@ def _project(weights: Array, dt: float, source: Array, gain: Array, e: Array, li
     This is the method of Brennan and Schwartz, which needs the exercise region at the low end.
     """
     below, centre, above = weights[0], weights[1], weights[2]
-    # Numba tests a signed index for being negative, and that test stops the loop from vectorising.
-    lanes, inner = np.uint64(LANES), np.uint64(len(e) - LANES)
+    lanes, inner = unsigned(LANES), unsigned(len(e) - LANES)
     for i in range(len(e) - LANES, len(e)):
         e[i], link[i] = gain[i], 0.0
     for k in range(inner):
-        j = inner - np.uint64(1) - np.uint64(k)
+        j = inner - unsigned(1) - unsigned(k)
         # Two divisions run side by side, which is quicker than one and then a product.
         pivot = 1 - dt * centre[j] - dt * above[j] * link[j + lanes]
         link[j] = dt * below[j] / pivot
@@ -156,7 +155,7 @@ def _project(weights: Array, dt: float, source: Array, gain: Array, e: Array, li
     for i in range(LANES):
         e[i] = gain[i]
     for k in range(inner):
-        j = np.uint64(k)
+        j = unsigned(k)
         held = e[j + lanes] + link[j + lanes] * e[j]
         e[j + lanes] = held if held > gain[j + lanes] else gain[j + lanes]
 

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
-from numba import uint64
 
 from opframe import Array, Grid, Operator, Term, upwind_difference
 from opframe.compiled.diagonals import GRAIN
-from opframe.compiled.jit import kernel
+from opframe.compiled.jit import kernel, unsigned
 from opframe.compiled.threads import in_chunks
 from problems.volatility.european.frame import Frame, exercise_chance, vega
 from problems.volatility.lattice import Lattice, Pair
@@ -97,9 +96,9 @@ def _level_direction(
         first, second = along_u[i], along_v[i]
         first[0] = first[-1] = second[0] = second[-1] = 0
         density_u, call = metrics[0][i], u[i]
-        for j in range(uint64(1), uint64(columns - 1)):
+        for j in range(unsigned(1), unsigned(columns - 1)):
             s_u = max((above[j] - below[j]) * density_u, _TINY)
-            s_v = max((own[j + uint64(1)] - own[j - uint64(1)]) * density_v[j], _TINY)
+            s_v = max((own[j + unsigned(1)] - own[j - unsigned(1)]) * density_v[j], _TINY)
             weight = (1 - call + m * v[j]) / (m * s_u + s_v)
             first[j], second[j] = -weight * s_v, weight * s_u
 
