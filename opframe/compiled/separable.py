@@ -11,7 +11,7 @@ import numpy as np
 
 from opframe.arrays import Array, Vector
 from opframe.compiled.diagonals import GRAIN
-from opframe.compiled.jit import inline, kernel
+from opframe.compiled.jit import inline, kernel, unsigned
 from opframe.compiled.simd import WIDTH, Lanes, filled, load, store
 from opframe.compiled.threads import in_chunks
 
@@ -28,7 +28,11 @@ class Separable:
     def __init__(self, across: Array, along: Array) -> None:
         # The kernel takes together the weights that look at one row: [row, d, k].
         looking = [np.roll(across[:, d].T, d - 1, axis=0) for d in range(3)]
-        self._tables = np.stack(looking, axis=1).copy(), along
+        # It reads the G of one strip of columns from one place: [strip, k, d, column].
+        width = along.shape[-1]
+        firsts = np.minimum(np.arange(0, width, WIDTH), width - WIDTH)
+        strips = np.moveaxis(along[..., firsts[:, None] + np.arange(WIDTH)], 2, 0)
+        self._tables = np.stack(looking, axis=1).copy(), strips.flatten()
 
     @classmethod
     def of(
@@ -52,7 +56,7 @@ class Separable:
         _factorise(table.reshape(3 * rows, -1), f.reshape(_PRODUCTS, -1), g.reshape(_PRODUCTS, -1))
         if not (np.abs(table, out=table) <= (_ROUNDING * scale / sizes)[:, None]).all():
             return None
-        return cls(f * by_row.T, (g * by_column).reshape(_PRODUCTS, -1))
+        return cls(f * by_row.T, g * by_column)
 
     def multiply(self, u: Vector, plus: Vector, h: float, base: Vector) -> Vector:
         """As `Diagonals.multiply`."""
@@ -85,46 +89,50 @@ def _factorise(rest: Array, f: Array, g: Array) -> None:
 
 
 @inline
-def _weights(g: Array, k: int, j: int, count: int) -> Lanes:
-    """Those of G_k towards the left, the middle and the right, from column j on."""
-    first, width = k * g.shape[1] + j, g.shape[1] // 3
-    return load(g, first, count), load(g, first + width, count), load(g, first + 2 * width, count)
+def _along(g: Vector, strip: int, k: int, row: Lanes) -> Lanes:
+    """G_k times a row, which is given as the left neighbours, the nodes and the right ones."""
+    at = (strip * _PRODUCTS + k) * 3 * WIDTH
+    total = load(g, at, WIDTH) * row[0] + load(g, at + WIDTH, WIDTH) * row[1]
+    return total + load(g, at + 2 * WIDTH, WIDTH) * row[2]
 
 
 @inline
-def _along(weights: Lanes, row: Lanes) -> Lanes:
-    return weights[0] * row[0] + weights[1] * row[1] + weights[2] * row[2]
-
-
-@inline
-def _across(total: Lanes, f: Array, i: int, d: int, w: Lanes) -> Lanes:
+def _across(total: Lanes, f: Array, row: int, d: int, w: Lanes) -> Lanes:
+    i = unsigned(row)
     return total + f[i, d, 0] * w[0] + f[i, d, 1] * w[1] + f[i, d, 2] * w[2] + f[i, d, 3] * w[3]
 
 
 @kernel
 def _multiply(
-    start: int, stop: int, f: Array, g: Array,
+    start: int, stop: int, f: Array, g: Vector,
     u: Vector, plus: Vector, h: float, base: Vector, out: Vector,
 ) -> None:  # fmt: skip
-    """Go down a strip of eight columns. Apply each G to a row, and add that to three rows by F."""
+    """Go down a strip of eight columns. Apply each G to a row, and add that to three rows by F.
+
+    The last strip may overlap the one before. Both then write the same values.
+    """
     rows, width = len(f), u.size // len(f)
     left_of_the_start, zero = np.zeros(WIDTH), filled(0.0)
     for k in range(1, WIDTH):
         left_of_the_start[k] = u[k - 1]
     for top in range(start, stop, _BLOCK):
-        for j in range(0, width, WIDTH):
-            n, own, below = width - j, zero, zero
-            g0, g1 = _weights(g, 0, j, n), _weights(g, 1, j, n)
-            g2, g3 = _weights(g, 2, j, n), _weights(g, 3, j, n)
+        for s in range(-(-width // WIDTH)):
+            j, own, below = min(s * WIDTH, width - WIDTH), zero, zero
             for i in range(max(top - 1, 0), min(top + _BLOCK, stop) + 1):
                 at, above, own = i * width + j, own, below
                 if i < rows:
-                    left = load(u, at - 1, n) if at else load(left_of_the_start, 0, n)
-                    row = left, load(u, at, n), load(u, at + 1, n - 1)
-                    w = _along(g0, row), _along(g1, row), _along(g2, row), _along(g3, row)
+                    left = load(u, at - 1, WIDTH) if at else load(left_of_the_start, 0, WIDTH)
+                    v = left, load(u, at, WIDTH), load(u, at + 1, u.size - at - 1)
+                    w = (
+                        _along(g, s, 0, v),
+                        _along(g, s, 1, v),
+                        _along(g, s, 2, v),
+                        _along(g, s, 3, v),
+                    )
                     above, own = _across(above, f, i, 2, w), _across(own, f, i, 1, w)
                     below = _across(zero, f, i, 0, w)
                 if i > top:
                     done = at - width
-                    rate = above + (load(plus, done, n) if plus.size else zero)
-                    store(out, done, n, h * rate + (load(base, done, n) if base.size else zero))
+                    rate = above + (load(plus, done, WIDTH) if plus.size else zero)
+                    new = h * rate + (load(base, done, WIDTH) if base.size else zero)
+                    store(out, done, WIDTH, new)
