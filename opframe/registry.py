@@ -132,7 +132,7 @@ def name_of(instance: object) -> str:
         if isinstance(instance, base):
             for name, entry in registered(base).items():
                 if (
-                    cls.__name__ in entry.value
+                    cls.__name__ in entry.value  # Far quicker than parsing each entry.
                     and entry.attr == cls.__name__
                     and find(base, name) is cls
                 ):

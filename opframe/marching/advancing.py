@@ -1,6 +1,5 @@
 """One attempt at a step: take it, constrain it, and judge it."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -77,9 +76,9 @@ class Advancer:
         self.stepper, self.splitting = settings.stepper, settings.splitting
         self._obstacle = settings.obstacle
         self._equation, self._settings, self.tolerance = equation, settings, tolerance
-        grid, edges = equation.operator.grid, equation.edges
+        grid = equation.operator.grid
         sample = partial(equation.operator.terms, equation.start, self._initial())
-        boundary = Boundary(grid, edges if isinstance(edges, Sequence) else [edges], sample)
+        boundary = Boundary(grid, equation.edges, sample)
         self.model = Model(equation, boundary, Freezer(boundary, self.splitting))
         self._forcing = Forcing(equation, boundary)
         self._guards = Guards(equation, metzler)

@@ -13,7 +13,7 @@ import numpy as np
 from opframe.arrays import Vector
 from opframe.core.system import System
 from opframe.marching.interval import Interval, Load
-from opframe.space.grid import Grid
+from opframe.space.grid import Grid, measures
 
 _RUNAWAY = 100  # Times ‖u‖∞ in a step. An exponential would have to grow e¹⁰⁰-fold to get there.
 
@@ -48,7 +48,7 @@ class Envelope(NamedTuple):
             return Envelope(grown)
         masses, bound = [], interval.model.boundary.bound
         pushed = _push(interval, systems) if pushed is None else pushed
-        for k, weights in enumerate(_measures(interval.model.grid)):
+        for k, weights in enumerate(measures(interval.model.grid)):
             sums = np.max([system.term.column_sums(weights) for system in systems], axis=0)
             mass = (
                 max(self.masses[k], level * weights.sum()) if self.masses else peak * weights.sum()
@@ -70,7 +70,7 @@ class Envelope(NamedTuple):
     def excess_mass(self, grid: Grid, u: Vector, limit: float) -> tuple[float, float] | None:
         """A 1-norm of u that is over ``limit`` times its bound, and that bound."""
         if self.masses:
-            for weights, bound in zip(_measures(grid), self.masses, strict=True):
+            for weights, bound in zip(measures(grid), self.masses, strict=True):
                 if (mass := float(weights @ np.abs(u))) > limit * bound > 0:
                     return mass, bound
         return None
@@ -110,10 +110,6 @@ def _outward(interval: Interval, states: Sequence[tuple[float, Vector]]) -> floa
             given = max(given, np.abs(whole - own).max())
     lift = interval.mean_lift
     return float(interval.dt * (given + outward) + (0 if lift is None else np.abs(lift).max()))
-
-
-def _measures(grid: Grid) -> tuple[Vector, Vector]:
-    return np.ones(grid.size), grid.volumes.ravel()
 
 
 def _exp(exponent: float) -> float:

@@ -131,10 +131,7 @@ class Axis:
         scale
             How plots draw the axis.
         """
-        require(
-            isinstance(count, Integral) and count >= 2,
-            f"an axis needs a whole number of nodes, 2 or more, not {count!r}",
-        )
+        _check_count(count)
         with np.errstate(all="ignore"):
             ends = forward(np.array([low, high], dtype=float))
         require(
@@ -177,10 +174,7 @@ class Axis:
         name
             The coordinate's name, for plots and messages.
         """
-        require(
-            isinstance(count, Integral) and count >= 2,
-            f"an axis needs a whole number of nodes, 2 or more, not {count!r}",
-        )
+        _check_count(count)
         return cls(Axis.uniform(low, high, count + 1).nodes[:-1], name=name, period=high - low)
 
     @classmethod
@@ -268,3 +262,10 @@ class Axis:
             lambda y: centre + width * np.sinh(y),
             name=name,
         )
+
+
+def _check_count(count: int) -> None:
+    require(
+        isinstance(count, Integral) and count >= 2,
+        f"an axis needs a whole number of nodes, 2 or more, not {count!r}",
+    )

@@ -17,7 +17,10 @@ Terms = Mapping[str, Term]
 class Boundary:
     """The conditions of one grid. ``sample`` gives the operator's terms, if they are needed."""
 
-    def __init__(self, grid: Grid, edges: Sequence[Edge], sample: Callable[[], Terms]) -> None:
+    def __init__(
+        self, grid: Grid, edges: Edge | Sequence[Edge], sample: Callable[[], Terms]
+    ) -> None:
+        edges = edges if isinstance(edges, Sequence) else [edges]
         owners = {face: k for k, edge in enumerate(edges) for face in _faces(grid, edge)}
         governed: list[dict[Face, Mask]] = [{} for _ in edges]
         for (face, species), k in owners.items():

@@ -139,13 +139,14 @@ def peaks(grid: Grid, u: Array) -> Array:
     return np.asarray(np.abs(u).reshape(len(grid.species) or 1, -1).max(axis=1, keepdims=True))
 
 
+def measures(grid: Grid) -> tuple[Array, Array]:
+    """The weights of the two totals that a flow may keep: the plain sum, and the sum by volume."""
+    return np.ones(grid.size), grid.volumes.ravel()
+
+
 def node_at(grid: Grid, index: int | np.integer[Any]) -> tuple[int, ...]:
     """The grid indices of a node, from its number."""
-    rest, found = int(index), []
-    for count in reversed(grid.shape):
-        rest, position = divmod(rest, count)
-        found.append(position)
-    return tuple(found[::-1])
+    return tuple(map(int, np.unravel_index(index, grid.shape)))
 
 
 def same_nodes(first: Grid, second: Grid) -> bool:

@@ -14,6 +14,7 @@ from opframe.compiled.cyclic import CyclicFactors
 from opframe.compiled.lines import LineFactors, Lines
 from opframe.errors import DivergenceError
 from opframe.memory import require_memory
+from opframe.space.grid import measures
 from opframe.space.iterative import bicgstab
 from opframe.space.offsets import Offset
 from opframe.work import tally
@@ -104,8 +105,7 @@ def _keeps_sign(term: "Term", h: float) -> bool:
     """Whether I − h·A is an M-matrix, as far as the sums of its rows or columns show."""
     if h < 0 or not (report := term.metzler()):
         return False
-    volumes = term.grid.volumes.ravel()
-    columns = (term.column_sums(w) / w for w in (np.ones(volumes.size), volumes))
+    columns = (term.column_sums(w) / w for w in measures(term.grid))
     return h * report.largest_row_sum < 1 or any(h * sums.max() < 1 for sums in columns)
 
 

@@ -1,7 +1,6 @@
 """SciPy's integrators, as baselines that opframe did not write."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -50,11 +49,10 @@ class solve_ivp(TimeStepper):
             equation.obstacle is None and equation.reset is None and equation.picard == "averaged",
             "solve_ivp takes no obstacle, no reset, and no lagged or chained iteration",
         )
-        edges = equation.edges if isinstance(equation.edges, Sequence) else [equation.edges]
         operator = equation.operator
         initial = flat(operator.grid, equation.initial)  # type: ignore[arg-type]
         sample = partial(operator.terms, equation.start, initial)
-        self._boundary, self._settings = Boundary(operator.grid, edges, sample), settings
+        self._boundary, self._settings = Boundary(operator.grid, equation.edges, sample), settings
         self._steps: list[tuple[float, float, float]] = []
         self._work = {"evaluations": 0, "factorisations": 0}
 

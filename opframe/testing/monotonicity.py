@@ -84,7 +84,7 @@ class _Study:
         covered = 0.0
         if bound > 0 and not self.broken:
             covered = _reach(case, bound)
-            breaches = (self._breach(case, step, u) for step in _rungs(covered))
+            breaches = (self._breach(case, step, u) for step in rungs_to(covered))
             if first := next(filter(None, breaches), None):
                 self.broken, covered = _against(first, bound / _rate(case)), 0.0
         if case.explicit or not _decays(case) or len(case.parts) > 3:
@@ -101,7 +101,7 @@ class _Study:
 
     def _lower(self, case: Case, top: float, u: Vector) -> None:
         """Lower the limit to where the property first fails on this system, if it does by top."""
-        limit = climb(lambda step: self._breach(case, step, u), _rungs(top), precision=0.0005)
+        limit = climb(lambda step: self._breach(case, step, u), rungs_to(top), precision=0.0005)
         if limit.witness:
             self.limit, self.witness = limit.value, limit.witness
 
@@ -224,7 +224,7 @@ def _against(breach: Breach, bound: float) -> Breach:
     return breach._replace(what=f"{breach.what}, though dt is below the declared {bound:.3g}")
 
 
-def _rungs(top: float) -> Iterator[float]:
+def rungs_to(top: float) -> Iterator[float]:
     yield from (step for step in LADDER if step < top)
     yield top
 

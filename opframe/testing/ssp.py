@@ -22,7 +22,7 @@ from opframe.testing.faults import Fault, Refusal, diverged
 from opframe.testing.guarantees import declared_limit
 from opframe.testing.limits import SHORT, Breach, Limit, climb, held_to
 from opframe.testing.marches import marched, scaled, sees_the_equation
-from opframe.testing.monotonicity import LADDER, ROUNDING, positivity
+from opframe.testing.monotonicity import LADDER, ROUNDING, positivity, rungs_to
 from opframe.testing.report import Result
 from opframe.testing.search import Search
 
@@ -44,7 +44,7 @@ def ssp(stepper: TimeStepper, search: Search) -> Result:
         steps = 1 + (memory_of(stepper) and memory_of(stepper) + 2)
         for family in _switched(stepper, steps), partial(_saturating, stepper, steps):
             top = min(0.995 * limit.value, LADDER[-1])
-            rungs = [*(step for step in LADDER if step < top), top]
+            rungs = rungs_to(top)
             if (
                 top
                 and (

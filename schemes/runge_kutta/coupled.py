@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from opframe import DivergenceError, System, Vector
-from schemes.runge_kutta.tableau import Array
+from opframe import Array, DivergenceError, System, Vector
 
 _TOLERANCE, _NOISE = 1e-13, 1e-9
 _MOST_ITERATIONS = 100

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe import InputError, System, Vector
+from opframe import Array, InputError, System, Vector
 from schemes.bounds import Monotone, explicit_bound, implicit_bound
 from schemes.guarantees import Guarantees
 from schemes.runge_kutta.coupled import coupled_slopes
-from schemes.runge_kutta.tableau import Array, Rows, order_of, ssp_coefficient, table
+from schemes.runge_kutta.tableau import Rows, order_of, ssp_coefficient, table
 
 
 class RungeKutta(Monotone):

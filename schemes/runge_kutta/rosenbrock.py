@@ -7,9 +7,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opframe import InputError, System, TimeStepper, Vector
+from opframe import Array, InputError, System, TimeStepper, Vector
 from schemes.guarantees import Guarantees, a_stable
-from schemes.runge_kutta.tableau import Array, Rows, table
+from schemes.runge_kutta.tableau import Rows, table
 
 Matrix = Literal["jacobian", "frozen"]
 

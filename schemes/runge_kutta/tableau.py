@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from opframe import InputError
+from opframe import Array, InputError
 
-Array: TypeAlias = NDArray[np.float64]
 Rows: TypeAlias = Sequence[Sequence[float]] | ArrayLike
 _Tree: TypeAlias = tuple[int, Array, float]
 """A rooted tree: its number of nodes, its weight at each stage, and its density."""

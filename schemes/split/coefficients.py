@@ -12,7 +12,7 @@ from opframe import InputError, System, TimeStepper, Vector
 from schemes.runge_kutta.catalogue import ESDIRK4, RK4
 from schemes.unsplit.heun import Heun
 from schemes.unsplit.tr_bdf2 import TRBDF2
-from schemes.wrappers.wrapper import multistep
+from schemes.wrappers.wrapper import order_on_parts
 
 _MET = 1e-9  # Coefficients are often printed to ten digits or so.
 _MOST_WORDS = 10_000
@@ -63,9 +63,7 @@ class SplittingMethod(TimeStepper):
 
     @cached_property
     def order(self) -> float | None:
-        # A part has no past, so a multistep method takes only its first step on it.
-        own = [1 if multistep(each) else each.order or 0 for each in (self.inner, self.explicit)]
-        return min(_order_of(self.coefficients), *own) or None
+        return order_on_parts(_order_of(self.coefficients), self.inner, self.explicit)
 
     def step(self, system: System, u: Vector, dt: float) -> Vector:
         start = (system.with_split_edges() if self.corrected else system).at(system.time)

@@ -24,7 +24,7 @@ from opframe import (
 from schemes.split.growth import inner_nodes, is_wide, mode_growth
 from schemes.unsplit.heun import Heun
 from schemes.unsplit.theta import CrankNicolson, ExplicitEuler, ImplicitEuler
-from schemes.wrappers.wrapper import multistep
+from schemes.wrappers.wrapper import order_on_parts
 
 # The largest δ·μ∞ of an implicit part, and δ·‖A‖∞ of an explicit one: Heun's stability limit.
 _REACH = 2.0
@@ -150,9 +150,7 @@ class Composition(TimeStepper):
         return math.inf if self._longest_substep(system) < each else each
 
     def _order_up_to(self, limit: float) -> float | None:
-        # A part has no past, so a multistep method takes only its first step on it.
-        own = [1 if multistep(each) else each.order or 0 for each in (self.inner, self.explicit)]
-        return min(limit, *own) or None
+        return order_on_parts(limit, self.inner, self.explicit)
 
 
 @dataclass(frozen=True)

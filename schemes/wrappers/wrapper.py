@@ -36,6 +36,12 @@ def in_pieces(stepper: TimeStepper, system: System, u: Vector, dt: float, count:
     return u
 
 
+def order_on_parts(limit: float, *steppers: TimeStepper) -> float | None:
+    """The order of a splitting method of the order ``limit``, whose parts ``steppers`` advance."""
+    # A part has no past, so a multistep method takes only its first step on it.
+    return min(limit, *(1 if multistep(each) else each.order or 0 for each in steppers)) or None
+
+
 def multistep(stepper: TimeStepper) -> bool:
     # A subclass that is older than the attribute may keep something else under its name.
     return isinstance(stepper.memory, Integral) and int(stepper.memory) > 0
